@@ -1,0 +1,28 @@
+"""The answers: each model's oracles and rules, and scoring against them."""
+
+from baselines.estimates import LowerBound
+from baselines.oracle import Explainer, Hindsight, Oracle, Plans, Solution
+from baselines.progress import show_progress
+from baselines.registry import methods, register_methods, solve
+from baselines.report import Report
+from baselines.scoring import Scorer, score
+from baselines.simulation import rollout
+from baselines.storage import load
+
+__all__ = [
+    "Explainer",
+    "Hindsight",
+    "LowerBound",
+    "Oracle",
+    "Plans",
+    "Report",
+    "Scorer",
+    "Solution",
+    "load",
+    "methods",
+    "register_methods",
+    "rollout",
+    "score",
+    "show_progress",
+    "solve",
+]

@@ -1,0 +1,77 @@
+"""From single-precision observations to actions that the mask will let through."""
+
+import functools
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from baselines.diesel.continuation import Continuation, GridOptions, look_ahead
+from baselines.oracle import OptionsType, Oracle
+from mg_env.diesel import DieselModel, physics
+from mg_env.diesel.physics import Plant
+from mg_env.diesel.stepping import CHARGE, DEMAND
+from mg_env.jit import kernel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Grid = TypeVar("Grid", bound=GridOptions)
+
+_FLOAT32_ERROR = float(np.finfo(np.float32).eps)
+
+
+class DieselOracle(Oracle[DieselModel, OptionsType]):
+    def decide(self, steps: np.ndarray, states: np.ndarray, needed_kw: np.ndarray) -> np.ndarray:
+        """Actions, as floats, for physical states in which at least `needed_kw` must be generated."""
+        raise NotImplementedError
+
+    def act(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
+        plant = self.model.plant
+        steps, states = self.model.decode(observations)
+        if masks is not None:
+            return self.decide(steps, states, _least_admitted_kw(plant, states, masks)).astype(np.int64)
+        # With no mask to say what is admissible, allow for the rounding of the observation.
+        states[:, DEMAND] += _FLOAT32_ERROR * np.abs(states[:, DEMAND])
+        doubt_kwh = _FLOAT32_ERROR * (plant.max_kwh - plant.min_kwh)
+        states[:, CHARGE] = np.maximum(states[:, CHARGE] - doubt_kwh, plant.min_kwh)
+        actions = self.decide(steps, states, _needed_kw(plant, states))
+        if self.model.discrete:
+            return actions.astype(np.int64)
+        rounded = actions.astype(np.float32)
+        return np.where(rounded < actions, np.nextafter(rounded, np.float32(1)), rounded)[:, None]
+
+    def figures(self) -> dict[str, "Figure"]:
+        from baselines.diesel.drawing import control_maps
+
+        return {"control-map": control_maps(self.model, {self.method: self})}
+
+
+class TableOracle(DieselOracle[Grid]):
+    """Acts on the continuous state by looking one step ahead into a table of continuation values."""
+
+    @functools.cached_property
+    def continuation(self) -> Continuation:
+        return Continuation(*(self.solution.arrays[name] for name in Continuation._fields))
+
+    def decide(self, steps: np.ndarray, states: np.ndarray, needed_kw: np.ndarray) -> np.ndarray:
+        return look_ahead(
+            self.model.plant, self.options.outputs, self.continuation, steps, states, needed_kw
+        )[0]
+
+
+@kernel
+def _needed_kw(plant: Plant, states: np.ndarray) -> np.ndarray:
+    return np.array([physics.situation(plant, state[DEMAND], state[CHARGE]).needed_kw for state in states])
+
+
+@kernel
+def _least_admitted_kw(plant: Plant, states: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    least_kw = np.zeros(len(states))
+    for row in range(len(states)):
+        if not masks[row, physics.OFF]:
+            now = physics.situation(plant, states[row, DEMAND], states[row, CHARGE])
+            least_kw[row] = plant.max_kw
+            for action in range(masks.shape[1]):
+                if masks[row, action]:
+                    least_kw[row] = min(least_kw[row], physics.discrete_kw(plant, now, action))
+    return least_kw

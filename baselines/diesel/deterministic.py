@@ -1,0 +1,118 @@
+"""Methods that plan on one demand path: the forecast, a rolling forecast, or the true path."""
+
+import numpy as np
+from pydantic import Field
+
+from baselines.diesel import bellman, continuation
+from baselines.diesel.acting import DieselOracle, TableOracle
+from baselines.diesel.continuation import Continuation, GridOptions
+from baselines.oracle import Hindsight, Plans, Solution
+from baselines.resources import require_memory, thread_map
+from mg_env.diesel import DieselModel, physics
+from mg_env.diesel.demand import DemandProcess, drift_kw
+from mg_env.diesel.physics import Plant
+from mg_env.diesel.stepping import DEMAND
+from mg_env.jit import kernel
+
+
+class Forecast(TableOracle[GridOptions]):
+    """Algorithm 4: values from the noise-free demand path, applied to the demand that comes."""
+
+    method = "forecast"
+    kind = "policy"
+    options_type = GridOptions
+
+    @classmethod
+    def compute(cls, model: DieselModel, options: GridOptions) -> Solution:
+        charges = options.charge_nodes or continuation.default_charge_nodes(model)
+        ahead = continuation.empty_continuation(model, charges, spacing_kw=0.0)
+        closing = bellman.closing_values(model.plant, charges)
+        path_kw = continuation.forecast_kw(model)
+        for step, values in enumerate(bellman.back_up_path(model.plant, options.outputs, path_kw, closing)):
+            ahead.store(step, values)
+        return Solution(ahead._asdict())
+
+
+class MpcOptions(GridOptions):
+    horizon_hours: float = Field(default=24.0, gt=0)
+
+
+class RollingHorizon(DieselOracle[MpcOptions]):
+    """At each step, plans on the forecast from the demand just seen, and plays the first action.
+
+    The plan ends with the terminal cost. Its forecast starts from the demand rounded to half a shock,
+    so that a batch of episodes shares few plans; the step itself meets the exact demand.
+    """
+
+    method = "mpc"
+    kind = "policy"
+    options_type = MpcOptions
+
+    def decide(self, steps: np.ndarray, states: np.ndarray, needed_kw: np.ndarray) -> np.ndarray:
+        model, options = self.model, self.options
+        horizon = max(1, round(options.horizon_hours / model.step_hours))
+        charges = options.charge_nodes or (continuation.default_charge_nodes(model) + 1) // 2
+        require_memory(16 * min(horizon, model.steps) * charges, f"a plan over {charges:,} charges")
+        closing = bellman.closing_values(model.plant, charges)
+        rounding_kw = model.demand.shock_kw / 2 or model.demand_scale_kw / 1000
+        forecast_kw = model.demand.forecast_kw[steps]
+        seen_kw = forecast_kw + rounding_kw * np.rint((states[:, DEMAND] - forecast_kw) / rounding_kw)
+        starts, plan_of_row = np.unique(steps + 1j * seen_kw, return_inverse=True)
+
+        table = np.empty((starts.size, 1, 2, charges), np.float32)
+        ahead = Continuation(table, np.zeros(starts.size), np.zeros(starts.size), np.ones(starts.size))
+        for plan, start in enumerate(starts):
+            step = int(start.real)
+            path_kw = _expected_path(model.demand, step, start.imag, min(horizon, model.steps - step))
+            ahead.store(plan, bellman.back_up_path(model.plant, options.outputs, path_kw, closing)[0])
+        return continuation.look_ahead(model.plant, options.outputs, ahead, plan_of_row, states, needed_kw)[0]
+
+
+class DieselHindsight(Hindsight[DieselModel, GridOptions]):
+    """The recursion on each true demand path, and again on a coarser grid to measure the grid's error."""
+
+    options_type = GridOptions
+
+    def plan(self, weather: np.ndarray) -> Plans:
+        model, outputs = self.model, self.options.outputs
+        charges = self.options.charge_nodes or max(321, continuation.default_charge_nodes(model))
+        require_memory(32 * model.steps * charges, f"a plan of {model.steps:,} steps and {charges:,} charges")
+        running = float(model.settings.generator.initially_on)
+        paths_kw, path_of_row = np.unique(weather, axis=0, return_inverse=True)
+
+        def plan_path(path_kw: np.ndarray) -> tuple[np.ndarray, float, float]:
+            actions, value = _plan(model.plant, outputs, path_kw, charges, running)
+            return actions, value, _plan(model.plant, outputs // 2, path_kw, charges // 2 + 1, running)[1]
+
+        planned = thread_map(plan_path, list(paths_kw), "Planning with hindsight")
+        actions, fine, coarse = (
+            np.array(column)[path_of_row.ravel()] for column in zip(*planned, strict=True)
+        )
+        return Plans(actions if model.discrete else actions[..., None], fine, np.abs(fine - coarse))
+
+
+@kernel
+def _expected_path(demand: DemandProcess, step: int, demand_kw: float, length: int) -> np.ndarray:
+    path_kw = np.full(length, demand_kw)
+    for later in range(1, length):
+        mean_kw = drift_kw(demand, step + later - 1) + demand.persistence * path_kw[later - 1]
+        path_kw[later] = min(mean_kw, demand.cap_kw)
+    return path_kw
+
+
+@kernel
+def _plan(
+    plant: Plant, outputs: int, path_kw: np.ndarray, charges: int, running: float
+) -> tuple[np.ndarray, float]:
+    """The best actions on a known path, and their value on the grid."""
+    ahead = bellman.back_up_path(plant, outputs, path_kw, bellman.closing_values(plant, charges))
+    actions, battery_kwh, value = np.empty(path_kw.size), plant.initial_kwh, 0.0
+    for step, demand_kw in enumerate(path_kw):
+        now = physics.situation(plant, demand_kw, battery_kwh)
+        choice = bellman.compare(plant, outputs, now, ahead[step], ahead[step], 0.0)
+        if step == 0:
+            value = bellman.least_cost(plant, choice, running)
+        actions[step] = bellman.best_action(plant, choice, running)
+        running = 0.0 if bellman.stays_off(plant, choice, running) else 1.0
+        battery_kwh = physics.dispatch(plant, now, running * choice.on_kw).battery_kwh
+    return actions, value

@@ -1,0 +1,206 @@
+"""Regression Monte Carlo: Algorithms 1 to 3 of Alasseur et al.
+
+Each variant regresses sampled values on basis functions, from the last step back. The fitted
+continuation value is tabulated finely, so that the minimisation and the policy are those of `dp`.
+"""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.stats import qmc
+
+from baselines.diesel import bellman, continuation
+from baselines.diesel.acting import TableOracle
+from baselines.diesel.bases import Local, Polynomial
+from baselines.diesel.continuation import GridOptions
+from baselines.oracle import Solution
+from baselines.progress import track
+from baselines.resources import require_memory
+from mg_env import Pool
+from mg_env.diesel import DieselModel
+from mg_env.diesel.demand import drift_kw
+from mg_env.scenarios import consecutive_seeds
+
+
+class RegressionOptions(GridOptions):
+    basis: Literal["local", "polynomial"] = "local"
+    degree: int = Field(default=4, ge=0, le=12)  # Total degree of the polynomial basis.
+    demand_knots: int = Field(default=9, ge=2, le=100)  # Of the local basis.
+    seed: int = Field(default=0, ge=0, lt=2**20)
+
+
+class GridRegressionOptions(RegressionOptions):
+    paths: int = Field(default=1000, ge=10, le=2**28)
+
+
+class SurfaceOptions(RegressionOptions):
+    charge_knots: int = Field(default=11, ge=2, le=100)  # Of the local basis.
+    paths: int = Field(default=8192, ge=10, le=2**28)
+
+
+class _Regression:
+    """The backward loop of Algorithm 1. A variant supplies `fit`."""
+
+    spreads = 3.0  # Demand is scaled so that this many standard deviations reach ±1, and clipped there.
+
+    def __init__(
+        self, model: DieselModel, options: GridRegressionOptions | SurfaceOptions, charges: int
+    ) -> None:
+        self.model, self.options, self.charges = model, options, options.charge_nodes or charges
+        self.local = options.basis == "local"
+        self.demand_basis = Local(options.demand_knots) if self.local else Polynomial(options.degree + 1)
+        self.ahead = continuation.empty_continuation(
+            model, self.charges, continuation.demand_spacing_kw(model)
+        )
+        self.centres_kw = continuation.forecast_kw(model)
+        self.reaches_kw = self.spreads * model.demand.spread_kw
+
+    def fit(self, step: int) -> np.ndarray:
+        """The continuation value of `step` on the table's nodes, from the values of `step + 1`."""
+        raise NotImplementedError
+
+    def solve(self) -> Solution:
+        model, ahead = self.model, self.ahead
+        ahead.store(model.steps - 1, bellman.closing_values(model.plant, self.charges))
+        for step in track(range(model.steps - 2, -1, -1), "Regressing"):
+            ahead.store(step, self.fit(step))
+        return Solution(ahead._asdict(), value=continuation.opening_value(model, self.options.outputs, ahead))
+
+    def sample_paths(self, columns: int) -> np.ndarray:
+        """Demand by step and path, from scenarios that no policy is scored on."""
+        paths = self.options.paths
+        require_memory(8 * paths * (2 * self.model.steps + 4 * columns), f"regressing on {paths:,} paths")
+        return self.model.weather(consecutive_seeds(Pool.SOLVER + self.options.seed * 2**28, paths)).T.copy()
+
+    def scaled(self, step: int, demands_kw: np.ndarray) -> np.ndarray:
+        return (demands_kw - self.centres_kw[step]) / (self.reaches_kw[step] or np.inf)
+
+    def demand_features(self, step: int, demands_kw: np.ndarray) -> np.ndarray:
+        return self.demand_basis.at(self.scaled(step, demands_kw).clip(-1, 1))
+
+
+class _OnChargeGrid(_Regression):
+    def __init__(self, model: DieselModel, options: GridRegressionOptions) -> None:
+        super().__init__(model, options, continuation.default_charge_nodes(model) // 4 + 1)
+        self.paths_kw = self.sample_paths(self.charges)
+
+    def fit(self, step: int) -> np.ndarray:
+        values = continuation.values_on_grid(
+            self.model.plant,
+            self.options.outputs,
+            self.ahead,
+            step + 1,
+            self.paths_kw[step + 1],
+            self.charges,
+        )
+        coefficients = _least_squares(self.demand_features(step, self.paths_kw[step]), values)
+        return np.tensordot(self.demand_features(step, self.ahead.demand_nodes(step)), coefficients, 1)
+
+
+class _OnSurface(_Regression):
+    """What the two-dimensional regressions share: products of a demand and a charge function."""
+
+    def __init__(self, model: DieselModel, options: SurfaceOptions) -> None:
+        super().__init__(model, options, continuation.default_charge_nodes(model))
+        charge_basis = Local(options.charge_knots) if self.local else Polynomial(options.degree + 1)
+        pairs = np.indices((self.demand_basis.size, charge_basis.size)).reshape(2, -1)
+        self.pairs = pairs if self.local else pairs[:, pairs.sum(axis=0) <= options.degree]
+        require_memory(32 * options.paths * self.pairs.shape[1], f"regressing on {options.paths:,} points")
+        # The paper's training measures are uniform; a Halton sequence covers them most evenly.
+        self.uniforms = qmc.Halton(2, scramble=False).random(options.paths)
+        plant = model.plant
+        self.charges_kwh = plant.min_kwh + self.uniforms[:, 0] * (plant.max_kwh - plant.min_kwh)
+        self.sample_features = charge_basis.at(2 * self.uniforms[:, 0] - 1)[:, self.pairs[1]]
+        self.node_features = charge_basis.at(np.linspace(-1, 1, self.charges))[:, self.pairs[1]]
+
+    def design(self, demand_features: np.ndarray) -> np.ndarray:
+        return demand_features[:, self.pairs[0]] * self.sample_features
+
+    def values(self, step: int, demands_kw: np.ndarray) -> np.ndarray:
+        states = np.column_stack([demands_kw, self.charges_kwh, np.zeros_like(demands_kw)])
+        steps = np.full(len(states), step)
+        return continuation.look_ahead(
+            self.model.plant, self.options.outputs, self.ahead, steps, states, np.empty(0)
+        )[1]
+
+    def tabulate(self, demand_features: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        return (demand_features[:, None, self.pairs[0]] * coefficients.T) @ self.node_features.T
+
+
+class _Now(_OnSurface):
+    def __init__(self, model: DieselModel, options: SurfaceOptions) -> None:
+        super().__init__(model, options)
+        self.paths_kw = self.sample_paths(self.pairs.shape[1])
+
+    def fit(self, step: int) -> np.ndarray:
+        design = self.design(self.demand_features(step, self.paths_kw[step]))
+        coefficients = _least_squares(design, self.values(step + 1, self.paths_kw[step + 1]))
+        return self.tabulate(self.demand_features(step, self.ahead.demand_nodes(step)), coefficients)
+
+
+class _Later(_OnSurface):
+    def __init__(self, model: DieselModel, options: SurfaceOptions) -> None:
+        super().__init__(model, options)
+        shift = np.array(0.618033988749895 * options.seed)  # A rotation keeps the points even.
+        self.points = 2 * ((self.uniforms[:, 1] + shift) % 1) - 1
+        # The points are the same at every step, so one factorisation serves them all.
+        self.projection = np.linalg.pinv(self.design(self.demand_basis.at(self.points)))
+
+    def fit(self, step: int) -> np.ndarray:
+        demand, later = self.model.demand, step + 1
+        # Past the cap the value is flat, which folds the cap into the function that is fitted.
+        demands_kw = np.minimum(self.centres_kw[later] + self.reaches_kw[later] * self.points, demand.cap_kw)
+        coefficients = self.projection @ self.values(later, demands_kw)
+        means = self.scaled(
+            later, drift_kw(demand, step) + demand.persistence * self.ahead.demand_nodes(step)
+        )
+        top = min(1.0, float(self.scaled(later, np.array(demand.cap_kw))))
+        expected = self.demand_basis.expected(means, demand.shock_kw / self.reaches_kw[later], top)
+        return self.tabulate(expected, coefficients)
+
+
+def _least_squares(design: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Coefficients by the normal equations. Where no sample fell, the fit falls back to the mean."""
+    gram = design.T @ design
+    inverse = np.linalg.pinv(gram, 1e-11, hermitian=True)
+    return np.tensordot(inverse, np.tensordot(design.T, values, 1), 1)
+
+
+class _RegressionOracle(TableOracle):
+    @classmethod
+    def unsuitable(cls, model: DieselModel) -> str | None:
+        return None if model.demand.shock_kw else "with demand.volatility at 0 there is nothing to regress on"
+
+
+class RegressGrid(_RegressionOracle):
+    """Grid discretisation: a regression on demand at each node of a charge grid."""
+
+    method = "rmc-grid"
+    options_type = GridRegressionOptions
+
+    @classmethod
+    def compute(cls, model: DieselModel, options: GridRegressionOptions) -> Solution:
+        return _OnChargeGrid(model, options).solve()
+
+
+class RegressNow(_RegressionOracle):
+    """One regression on this step's demand and the next step's charge."""
+
+    method = "rmc-now"
+    options_type = SurfaceOptions
+
+    @classmethod
+    def compute(cls, model: DieselModel, options: SurfaceOptions) -> Solution:
+        return _Now(model, options).solve()
+
+
+class RegressLater(_RegressionOracle):
+    """One regression on the next step's demand and charge, whose expectation is then exact."""
+
+    method = "rmc-later"
+    options_type = SurfaceOptions
+
+    @classmethod
+    def compute(cls, model: DieselModel, options: SurfaceOptions) -> Solution:
+        return _Later(model, options).solve()

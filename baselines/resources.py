@@ -1,0 +1,42 @@
+"""The machine's cores and memory, as solvers use them."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import joblib
+
+from baselines.progress import track
+from mg_env import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_ASSUMED_BYTES = 8 * 2**30
+
+
+def thread_map(work: Callable[[Item], Result], items: Sequence[Item], description: str) -> list[Result]:
+    """`work` on each item, in order, on all cores. Kernels release the GIL, so threads suffice."""
+    pool = joblib.Parallel(n_jobs=-1 if len(items) > 1 else 1, backend="threading", return_as="generator")
+    return list(track(pool(joblib.delayed(work)(item) for item in items), description, len(items)))
+
+
+def memory_bytes() -> int:
+    """The machine's memory, or its container's where that is less."""
+    if not hasattr(os, "sysconf"):
+        return _ASSUMED_BYTES
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    try:
+        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return physical
+
+
+def require_memory(needed_bytes: float, subject: str) -> None:
+    """Refuse, before it is allocated, what would take more than three quarters of the memory."""
+    if needed_bytes > 0.75 * memory_bytes():
+        raise InputError(
+            f"{subject} would take {needed_bytes / 1e9:,.1f} GB, and this machine has "
+            f"{memory_bytes() / 1e9:,.1f} GB: use a coarser grid or fewer steps"
+        )

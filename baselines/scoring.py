@@ -1,0 +1,138 @@
+"""Scores a policy against the oracle and the rules, on the same scenarios."""
+
+import functools
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from baselines.estimates import ci95
+from baselines.oracle import Oracle, Solution
+from baselines.policies import policy_name
+from baselines.registry import methods, solve
+from baselines.report import Report
+from baselines.simulation import Scenarios, simulate
+from mg_env import InputError, Model, Pool, make_model
+
+DEFAULT_EPISODES = 1000
+
+_TRANSFORMERS = (
+    gym.ObservationWrapper,
+    gym.ActionWrapper,
+    gym.vector.VectorObservationWrapper,
+    gym.vector.VectorActionWrapper,
+)
+
+
+class Scorer:
+    """Scores many policies on one set of scenarios. The oracle and the rules are played only once."""
+
+    def __init__(
+        self,
+        env: Any,
+        episodes: int = DEFAULT_EPISODES,
+        *,
+        seed: int = Pool.TEST,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.model = make_model(env)
+        _require_unchanged_interface(env)
+        self.scenarios = Scenarios.of(self.model, episodes, seed, options)
+        self._costs: dict[str, np.ndarray] = {}
+
+    def score(self, policy: Any, *, name: str | None = None, compare: bool = True) -> Report:
+        model = self.model
+        if isinstance(policy, str):
+            policy = default_solution(model, policy)
+        outcomes = simulate(policy, model, self.scenarios)
+        solution = Solution()
+        if isinstance(policy, Oracle):
+            solution = policy.solution
+            if policy.options == policy.options_type():
+                self._costs[policy.method] = outcomes.costs
+        lower_bound = solution.lower_bound
+        if outcomes.floors is not None and (margin := ci95(outcomes.floors)) is not None:
+            lower_bound = float(outcomes.floors.mean()) - margin
+        comparison = dict.fromkeys(("regret", "regret_ci95", "gap_percent", "score"))
+        return Report(
+            env=model.env_id,
+            policy=name or policy_name(policy),
+            episodes=outcomes.costs.size,
+            mean_cost=float(outcomes.costs.mean()),
+            ci95=ci95(outcomes.costs),
+            **(self._compare(outcomes.costs) if compare and methods(model) else comparison),
+            blackouts=int(outcomes.blackouts.sum()),
+            overrides=int(outcomes.overrides.sum()),
+            value=solution.value,
+            lower_bound=lower_bound,
+            upper_bound=solution.upper_bound,
+            solve_seconds=solution.solve_seconds,
+            kind=policy.kind if isinstance(policy, Oracle) else "policy",
+            currency=model.currency,
+            metrics={key: float(values.mean()) for key, values in outcomes.metrics.items()},
+            details=solution.details,
+            costs=outcomes.costs,
+        )
+
+    def method_costs(self, method: str | None = None) -> np.ndarray:
+        """Each episode's cost under a method with its default options; by default, the oracle."""
+        method = method or next(iter(methods(self.model)))
+        if method not in self._costs:
+            self._costs[method] = simulate(
+                default_solution(self.model, method), self.model, self.scenarios
+            ).costs
+        return self._costs[method]
+
+    def _compare(self, costs: np.ndarray) -> dict[str, Any]:
+        oracle = self.method_costs()
+        rules = [
+            self.method_costs(name).mean() for name, one in methods(self.model).items() if one.kind == "rule"
+        ]
+        regret, size = float((costs - oracle).mean()), abs(float(oracle.mean()))
+        room = float(min(rules) - oracle.mean()) if rules else 0.0
+        return {
+            "regret": regret,
+            "regret_ci95": ci95(costs - oracle),
+            # A share of a cost that cannot be told from zero means nothing.
+            "gap_percent": 100 * regret / size if size > (ci95(oracle) or 0.0) else None,
+            "score": 100 * (1 - regret / room) if room > 1e-9 * size else None,
+        }
+
+
+def score(
+    policy: Any,
+    env: Any,
+    episodes: int = DEFAULT_EPISODES,
+    *,
+    seed: int = Pool.TEST,
+    options: Mapping[str, Any] | None = None,
+    compare: bool = True,
+) -> Report:
+    """Play a policy behind the mask on scenarios `seed`, `seed + 1`, ..., and report on it.
+
+    The policy is an object with SB3's `predict`, a function, or a method's name. `options` replays
+    given weather, as `reset` does. `compare=False` leaves out the oracle, and so regret and score.
+    """
+    return Scorer(env, episodes, seed=seed, options=options).score(policy, compare=compare)
+
+
+def default_solution(model: Model, method: str) -> Oracle:
+    """A method with its default options. The last few are kept, as scoring asks for them again."""
+    return _solved(model.env_id, model.settings.model_dump_json(), method)
+
+
+@functools.lru_cache(maxsize=6)
+def _solved(env_id: str, settings_json: str, method: str) -> Oracle:
+    return solve(make_model(env_id, **json.loads(settings_json)), method)
+
+
+def _require_unchanged_interface(env: Any) -> None:
+    while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
+        if isinstance(env, _TRANSFORMERS) or env.observation_space != env.env.observation_space:
+            raise InputError(
+                f"the scorer plays the plain environment, so it would miss {type(env).__name__}: "
+                "apply that change inside the policy, and pass env.unwrapped"
+            )
+        env = env.env

@@ -1,0 +1,125 @@
+"""Plays a policy through the vector environment, behind the mask."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.oracle import Hindsight
+from baselines.policies import BatchPolicy, as_batch_policy, policy_name
+from baselines.progress import task
+from mg_env import InputError, MicrogridVectorEnv, Model, Pool, VectorActionMask, make_model
+from mg_env.errors import whole_number
+from mg_env.scenarios import consecutive_seeds
+
+_BATCH_EPISODES = 4096
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """The episodes to play: consecutive seeds, or given weather."""
+
+    seeds: np.ndarray
+    replay: np.ndarray  # No rows where the seeds draw the weather.
+
+    @classmethod
+    def of(
+        cls, model: Model, episodes: int, seed: int, options: Mapping[str, Any] | None = None
+    ) -> "Scenarios":
+        episodes = whole_number("episodes", episodes, 1)
+        return cls(consecutive_seeds(seed, episodes), model.read_weather(options, episodes))
+
+    def weather(self, model: Model) -> np.ndarray:
+        return self.replay if len(self.replay) else model.weather(self.seeds)
+
+    def batches(self) -> Iterator["Scenarios"]:
+        for first in range(0, self.seeds.size, _BATCH_EPISODES):
+            rows = slice(first, first + _BATCH_EPISODES)
+            yield Scenarios(self.seeds[rows], self.replay[rows])
+
+
+@dataclass(frozen=True)
+class Transition:
+    """One step of a batch of episodes."""
+
+    step: int
+    observations: np.ndarray  # Before the step.
+    masks: np.ndarray | None
+    actions: np.ndarray  # As the policy gave them.
+    info: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """How each episode went."""
+
+    costs: np.ndarray
+    blackouts: np.ndarray
+    overrides: np.ndarray
+    metrics: dict[str, np.ndarray]
+    floors: np.ndarray | None  # From hindsight: no policy's cost in that episode is lower.
+
+
+def play(policy: BatchPolicy, model: Model, scenarios: Scenarios) -> Iterator[Transition]:
+    """Every step of the scenarios, played as one batch."""
+    envs = VectorActionMask(MicrogridVectorEnv(model, scenarios.seeds.size))
+    options = {model.weather_key: scenarios.replay} if len(scenarios.replay) else None
+    observations, info = envs.reset(seed=int(scenarios.seeds[0]), options=options)
+    for step in range(model.steps):
+        masks = info.get("action_mask")
+        try:
+            actions = policy(observations, masks, step)
+            following, _, _, _, info = envs.step(actions)
+        except InputError as error:
+            raise InputError(f"the policy failed at step {step}: {error}") from error
+        yield Transition(step, observations, masks, actions, info)
+        observations = following
+
+
+def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
+    """Play a policy, or replay the plans of a hindsight solver."""
+    count = scenarios.seeds.size
+    totals = {key: np.zeros(count) for key in (*model.info_keys, "action_overridden")}
+    finals = {key: np.zeros(count) for key in model.info_keys}
+    blackouts, floors, done = np.zeros(count), np.zeros(count), 0
+    with task(f"Scoring {policy_name(policy)}", count) as update:
+        for batch in scenarios.batches():
+            size = batch.seeds.size
+            rows = slice(done, done + size)
+            act, floors[rows] = _prepare(policy, model, batch)
+            for transition in play(act, model, batch):
+                for key, total in totals.items():
+                    total[rows] += transition.info[key]
+                blackouts[rows] += transition.info[model.blackout_key] > 0
+                update(done + size * (transition.step + 1) / model.steps)
+            for key, final in finals.items():
+                final[rows] = transition.info[key]
+            done += size
+    items = {key: totals[key] for key in model.cost_keys}
+    costs = np.sum(list(items.values()), axis=0)
+    return Outcomes(
+        costs,
+        blackouts,
+        totals["action_overridden"],
+        items | model.metrics(totals, finals),
+        np.minimum(floors, costs) if isinstance(policy, Hindsight) else None,
+    )
+
+
+def rollout(
+    policy: Any, env: Any, seed: int = Pool.TEST, options: Mapping[str, Any] | None = None
+) -> dict[str, np.ndarray]:
+    """One episode behind the mask: each item of `info`, step by step."""
+    model = make_model(env)
+    scenario = Scenarios.of(model, 1, seed, options)
+    steps = [transition.info for transition in play(_prepare(policy, model, scenario)[0], model, scenario)]
+    return {key: np.concatenate([info[key] for info in steps]) for key in model.info_keys}
+
+
+def _prepare(policy: Any, model: Model, scenarios: Scenarios) -> tuple[BatchPolicy, np.ndarray | float]:
+    if not isinstance(policy, Hindsight):
+        return as_batch_policy(policy, model), -np.inf
+    policy.model.require_same_problem(model, f"the {policy.method} solver")
+    plans = policy.plan(scenarios.weather(model))
+    return (lambda observations, masks, step: plans.actions[:, step]), plans.costs - plans.allowances

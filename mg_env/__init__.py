@@ -1,0 +1,28 @@
+"""Gymnasium environments for microgrid control. Importing this package registers them."""
+
+from mg_env import catalogue  # noqa: F401
+from mg_env.env import MicrogridEnv
+from mg_env.errors import InputError
+from mg_env.model import Batch, Model
+from mg_env.registry import env_ids, make_model, register
+from mg_env.scenarios import Pool
+from mg_env.settings import Section
+from mg_env.vector import MicrogridVectorEnv
+from mg_env.wrappers import ActionMask, VectorActionMask
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ActionMask",
+    "Batch",
+    "InputError",
+    "MicrogridEnv",
+    "MicrogridVectorEnv",
+    "Model",
+    "Pool",
+    "Section",
+    "VectorActionMask",
+    "env_ids",
+    "make_model",
+    "register",
+]

@@ -1,0 +1,123 @@
+"""The diesel microgrid as a `Model`."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from gymnasium import spaces
+
+from mg_env.diesel import stepping
+from mg_env.diesel.demand import demand_paths, demand_process
+from mg_env.diesel.physics import FULL_DISCHARGE, plant_from
+from mg_env.diesel.settings import DieselSettings
+from mg_env.model import Batch, Columns, Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class DieselModel(Model[DieselSettings]):
+    """Run a diesel generator so that, with a battery, it meets the residual demand at least cost.
+
+    The step's demand is seen before the decision. The battery takes the balance.
+
+    | `actions`    | Space                | Generator output                                          |
+    | ------------ | -------------------- | --------------------------------------------------------- |
+    | "levels"     | Discrete(levels + 1) | 0 off; then even steps from `min_kw` to `max_kw`          |
+    | "candidates" | Discrete(6)          | off, min, max, battery idle, full charge, full discharge  |
+    | "continuous" | Box(-1, 1, (1,))     | below 0 off; 0 to 1 spans `min_kw` to `max_kw`            |
+
+    | Index | Observation                    | Scale                                |
+    | ----- | ------------------------------ | ------------------------------------ |
+    | 0     | residual demand                | kW / `demand_scale_kw`, within ±10   |
+    | 1     | battery charge                 | -1 at `min_soc`, 1 when full         |
+    | 2     | generator ran in the last step | 0 or 1                               |
+    | 3     | time elapsed                   | -1 at the start, 1 at the end        |
+    | 4, 5  | time of day                    | sine and cosine                      |
+
+    The reward is minus the cost of fuel, a start, curtailed and unserved energy, and at the end of a
+    depleted battery. `DieselSettings` has the arguments.
+    """
+
+    name = "diesel"
+    settings_type = DieselSettings
+    weather_key = "demand_kw"
+    cost_keys = stepping.COST_KEYS
+    info_keys = stepping.INFO_KEYS
+    state_size = 3
+
+    def __init__(self, env_id: str, settings: DieselSettings) -> None:
+        super().__init__(env_id, settings)
+        self.steps, self.step_hours, self.currency = settings.steps, settings.step_hours, settings.currency
+        self.weather_shape = (settings.steps,)
+        self.plant = plant_from(settings)
+        self.demand = demand_process(settings)
+        typical_kw = (np.abs(self.demand.forecast_kw) + 3 * self.demand.spread_kw).max()
+        self.demand_scale_kw = _round_up(typical_kw or self.plant.max_kw)
+        self._constants = stepping.pack(self.plant, self.demand, self.demand_scale_kw)
+
+        high = np.array([stepping.DEMAND_LIMIT, 1, 1, 1, 1, 1], np.float32)
+        low = -high
+        low[stepping.RUNNING] = 0
+        self.observation_space = spaces.Box(low, high)
+        if settings.actions == "continuous":
+            self.action_space = spaces.Box(-1, 1, (1,), np.float32)
+        else:
+            outputs = settings.generator.levels if settings.actions == "levels" else FULL_DISCHARGE
+            self.action_space = spaces.Discrete(outputs + 1)
+
+    def start(self, batch: Batch) -> None:
+        running = self.settings.generator.initially_on
+        stepping.start(self._constants, running, batch.weather, batch.state, batch.observations, batch.masks)
+
+    def advance(self, batch: Batch, actions: np.ndarray) -> None:
+        stepping.advance(
+            self._constants, batch.step, actions, batch.seeds, batch.weather,
+            batch.state, batch.observations, batch.masks, batch.rewards, batch.info,
+        )  # fmt: skip
+
+    def nearest_admissible(self, batch: Batch, actions: np.ndarray) -> np.ndarray:
+        return stepping.nearest_admissible(self._constants, batch.state, batch.masks, actions)
+
+    def weather(self, seeds: np.ndarray) -> np.ndarray:
+        return demand_paths(self.demand, seeds)
+
+    def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The step and the state (demand in kW, charge in kWh, running) behind each observation."""
+        plant = self.plant
+        state = observations[:, : self.state_size].astype(np.float64)
+        state[:, stepping.DEMAND] *= self.demand_scale_kw
+        charge_kwh = plant.min_kwh + (state[:, stepping.CHARGE] + 1) / 2 * (plant.max_kwh - plant.min_kwh)
+        state[:, stepping.CHARGE] = charge_kwh.clip(plant.min_kwh, plant.max_kwh)
+        return self.decode_steps(observations[:, stepping.ELAPSED]), state
+
+    def batch_at(self, step: int, state: np.ndarray) -> Batch:
+        """Episodes put in the given states, with their observations and masks."""
+        batch = self.new_batch(len(state))
+        batch.step, batch.state[:] = step, state
+        stepping.observe(self._constants, step, batch.state, batch.observations, batch.masks)
+        return batch
+
+    def outputs_kw(self, state: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """The generator output that each action asks for in its state."""
+        actions = np.ascontiguousarray(actions, np.int64 if self.discrete else np.float64)
+        return stepping.outputs_kw(self._constants, state, actions)
+
+    def metrics(self, totals: Columns, finals: Columns) -> dict[str, np.ndarray]:
+        return {
+            "fuel_l": totals["fuel_l"],
+            "starts": totals["starts"],
+            "curtailed_kwh": totals["curtailed_kw"] * self.step_hours,
+            "unserved_kwh": totals["unserved_kw"] * self.step_hours,
+        }
+
+    def draw(self, figure: "Figure", history: Columns) -> None:
+        from mg_env.diesel.drawing import draw_dispatch
+
+        draw_dispatch(self, figure, history)
+
+
+def _round_up(value: float) -> float:
+    """The next of 1, 2, 5, 10, 20, ..., so that a small change of settings keeps the scale."""
+    decade = 10.0 ** math.floor(math.log10(value))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= value)

@@ -1,0 +1,66 @@
+"""The Gymnasium environment of any model."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from mg_env.episodes import Episodes
+from mg_env.errors import InputError
+from mg_env.registry import make_model
+from mg_env.scenarios import consecutive_seeds
+
+
+class MicrogridEnv(gym.Env[np.ndarray, Any]):
+    """One microgrid. Its model's docstring has the actions, observations and settings.
+
+    The reward is minus the step's cost, and the horizon ends an episode with `terminated`.
+    `reset(seed=s)` plays scenario `s`; `reset(options={model.weather_key: path})` replays given weather.
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 12}  # noqa: RUF012
+
+    def __init__(self, env_id: str, render_mode: str | None = None, **settings: Any) -> None:
+        self.model = make_model(env_id, **settings)
+        self.episodes = Episodes(self.model, 1, render_mode)
+        self.observation_space = self.model.observation_space
+        self.action_space = self.model.action_space
+        self.render_mode = render_mode
+        self._discrete_action = np.zeros(1, np.int64)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        seeds = None if seed is None else consecutive_seeds(seed, 1)
+        super().reset(seed=None if seed is None else int(seed))
+        self.episodes.start(seeds, options, self.np_random)
+        info = {"action_mask": self.action_masks()} if self.model.discrete else {}
+        return self.episodes.batch.observations[0].copy(), info
+
+    def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
+        episodes = self.episodes
+        terminated = episodes.advance(self.checked(action))
+        batch = episodes.batch
+        info = dict(zip(self.model.info_keys, batch.info.ravel().tolist()))  # noqa: B905
+        if episodes.choices:
+            info["action_mask"] = batch.masks[0].copy()
+        return batch.observations[0].copy(), batch.rewards.item(), terminated, False, info
+
+    def checked(self, action: Any) -> np.ndarray:
+        """The action as a batch of one, or an error that says why it is outside its space."""
+        if type(action) in (int, np.int64) and 0 <= action < self.episodes.choices:
+            self._discrete_action[0] = action
+            return self._discrete_action
+        if np.shape(action) != self.action_space.shape:
+            raise InputError(
+                f"the action has shape {np.shape(action)}, but {self.action_space} "
+                f"needs {self.action_space.shape}"
+            )
+        return self.episodes.checked([action])
+
+    def action_masks(self) -> np.ndarray:
+        """Which discrete actions are admissible now. At least one is."""
+        return self.episodes.masks()[0]
+
+    def render(self) -> Any:
+        return self.episodes.frame(0) if self.render_mode else None

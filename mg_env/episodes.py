@@ -1,0 +1,108 @@
+"""The life of a batch of episodes, which the single and the vector environment share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from mg_env.errors import InputError, unknown_name
+from mg_env.jit import kernel
+from mg_env.model import Model
+from mg_env.scenarios import POOL_SIZE, following_seeds
+
+
+class Episodes:
+    """Starts, checks, steps and renders `count` episodes of a model."""
+
+    def __init__(self, model: Model, count: int, render_mode: str | None) -> None:
+        if render_mode not in (None, "rgb_array"):
+            raise unknown_name("render mode", render_mode, ["rgb_array"])
+        self.model = model
+        self.batch = model.new_batch(count)
+        self.started = False
+        self.running = False
+        self._history = np.zeros((model.steps, *self.batch.info.shape)) if render_mode else None
+        space = model.action_space
+        self.choices = int(space.n) if isinstance(space, spaces.Discrete) else 0
+        self.actions_shape = (count, *(space.shape or ()))
+
+    def start(
+        self, seeds: np.ndarray | None, options: Mapping[str, Any] | None, entropy: np.random.Generator
+    ) -> None:
+        """Begin the given scenarios; or those that follow the last ones; or, at first, random ones."""
+        batch = self.batch
+        batch.weather = self.model.read_weather(options, batch.seeds.size)
+        if seeds is not None:
+            batch.seeds = seeds
+        elif self.started:
+            batch.seeds = following_seeds(batch.seeds)
+        else:
+            batch.seeds = entropy.integers(POOL_SIZE, size=batch.seeds.size, dtype=np.uint64)
+        batch.step = 0
+        self.model.start(batch)
+        self.started = self.running = True
+
+    def advance(self, actions: np.ndarray) -> bool:
+        """Play checked actions, and say whether the episodes have ended."""
+        if not self.running:
+            self.require_started()
+            raise ResetNeeded(f"the episode ended after {self.model.steps} steps: call reset() first")
+        batch = self.batch
+        self.model.advance(batch, actions)
+        if self._history is not None:
+            self._history[batch.step] = batch.info
+        batch.step += 1
+        self.running = batch.step < self.model.steps
+        return not self.running
+
+    def require_started(self) -> None:
+        if not self.started:
+            raise ResetNeeded("no episode has begun: call reset() first")
+
+    def checked(self, actions: Any) -> np.ndarray:
+        """One action for each episode, in the type that kernels take, or an error that says why not."""
+        space = self.model.action_space
+        try:
+            array = np.asarray(actions)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"actions are not an array of numbers: {error}") from None
+        if array.shape != self.actions_shape:
+            raise InputError(f"actions have shape {array.shape}, but {space} needs {self.actions_shape}")
+        if array.dtype.kind not in "biuf":
+            raise InputError(f"action {array.flat[0]!r} is not a number")
+        low, high = (0.0, self.choices - 1.0) if self.choices else (-1.0, 1.0)
+        whole = self.choices > 0 and array.dtype.kind != "f"
+        array = np.ascontiguousarray(array, np.int64 if whole else np.float64)
+        outside = _first_outside(array.ravel(), low, high, self.choices > 0 and not whole)
+        if outside >= 0:
+            raise InputError(f"action {array.flat[outside]} is outside the action space {space}")
+        return array.astype(np.int64, copy=False) if self.choices else array
+
+    def masks(self) -> np.ndarray:
+        if not self.choices:
+            raise InputError(
+                f"{self.model.env_id} has continuous actions, so no list of admissible ones; "
+                "ActionMask still keeps them safe"
+            )
+        self.require_started()
+        return self.batch.masks.copy()
+
+    def frame(self, row: int) -> np.ndarray:
+        """One episode so far, as an RGB image."""
+        from mg_env.rendering import episode_figure, to_rgb
+
+        self.require_started()
+        assert self._history is not None
+        steps = self._history[: self.batch.step, row]
+        return to_rgb(episode_figure(self.model, dict(zip(self.model.info_keys, steps.T, strict=True))))
+
+
+@kernel
+def _first_outside(values: np.ndarray, low: float, high: float, only_whole: bool) -> int:
+    for index in range(values.size):
+        value = values[index]
+        if not low <= value <= high or (only_whole and value != int(value)):
+            return index
+    return -1

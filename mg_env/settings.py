@@ -1,0 +1,131 @@
+"""Settings as data: frozen sections, filled in layers from keywords, TOML files and `key=value` text."""
+
+import codecs
+import os
+import tomllib
+import typing
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pydantic
+
+from mg_env.errors import InputError, unknown_name
+
+
+class Section(pydantic.BaseModel):
+    """A frozen, validated group of settings. Check across keys in a `model_validator`."""
+
+    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def from_layers(cls, *layers: Mapping[str, Any]) -> Self:
+        """Validate layers of nested or dotted keys. Later layers win, key by key."""
+        try:
+            return cls.model_validate(merge(*layers))
+        except pydantic.ValidationError as error:
+            raise InputError("; ".join(_describe(cls, fault) for fault in error.errors()[:3])) from None
+
+    @pydantic.field_validator("*", mode="before")
+    @classmethod
+    def _plain_value(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        allowed = (annotation, *typing.get_args(annotation))
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, bool) and bool not in allowed:
+            raise ValueError(f"cannot be {value}")
+        # TOML has no null.
+        if isinstance(value, str) and value.lower() == "none" and type(None) in allowed:
+            return None
+        return value
+
+    def require_order(self, lower: str, upper: str) -> None:
+        """Refuse a minimum above its maximum."""
+        low, high = getattr(self, lower), getattr(self, upper)
+        if low > high:
+            raise ValueError(f"{lower} ({low:g}) is above {upper} ({high:g})")
+
+
+def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Nest dotted keys and lay each mapping over those before it."""
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        for dotted, value in layer.items():
+            key, _, rest = str(dotted).partition(".")
+            if isinstance(value, Section):
+                value = value.model_dump()
+            if rest:
+                value = {rest: value}
+            if isinstance(value, Mapping):
+                below = merged.get(key)
+                value = merge(below if isinstance(below, dict) else {}, value)
+            merged[key] = value
+    return merged
+
+
+def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under their dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+    return flat
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read `key=value` texts. A value is TOML where it can be, and text otherwise."""
+    layers = []
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals and text):
+            raise InputError(f"expected key=value, as in battery.capacity_kwh=14, not {assignment!r}")
+        try:
+            layers.append({key: tomllib.loads(f"value = {text}")["value"]})
+        except tomllib.TOMLDecodeError:
+            layers.append({key: text})
+    return merge(*layers)
+
+
+def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read a TOML file of settings. A relative `file` in it is taken from the TOML's own folder."""
+    path = Path(path)
+    try:
+        raw = path.read_bytes()
+        utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
+        settings = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}, is not UTF-8: save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    for section in settings.values():
+        if isinstance(section, dict) and isinstance(section.get("file"), str):
+            section["file"] = str(path.parent / section["file"])
+    return settings
+
+
+def _dotted_keys(section: type[Section], prefix: str = "") -> list[str]:
+    keys = []
+    for name, field in section.model_fields.items():
+        keys.append(prefix + name)
+        for kind in (field.annotation, *typing.get_args(field.annotation)):
+            if isinstance(kind, type) and not typing.get_origin(kind) and issubclass(kind, Section):
+                keys += _dotted_keys(kind, f"{prefix}{name}.")
+    return keys
+
+
+def _describe(section: type[Section], fault: Any) -> str:
+    key = ".".join(map(str, fault["loc"]))
+    if fault["type"] == "extra_forbidden":
+        return str(unknown_name("key", key, _dotted_keys(section)))
+    if fault["type"] == "value_error":
+        return f"{key}: {fault['ctx']['error']}" if key else str(fault["ctx"]["error"])
+    if fault["type"] == "missing":
+        return f"{key} is missing"
+    if fault["type"] == "model_type":
+        return f"{key} is a section and takes keys, not the value {fault['input']!r:.60}"
+    return f"{key} {fault['msg'].removeprefix('Input ')}, not {fault['input']!r:.60}"

@@ -1,0 +1,103 @@
+"""The native vector environment of any model: one kernel call steps all its episodes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from mg_env.env import MicrogridEnv
+from mg_env.episodes import Episodes
+from mg_env.errors import InputError, unknown_name, whole_number
+from mg_env.model import Model
+from mg_env.registry import make_model
+from mg_env.scenarios import consecutive_seeds
+
+
+class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
+    """Many microgrids, with the results of a `SyncVectorEnv` of single ones.
+
+    `reset(seed=s)` plays scenarios `s`, `s + 1`, ... The horizon is fixed, so all episodes end together.
+    """
+
+    metadata = {**MicrogridEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        env_id: str | Model,
+        num_envs: int = 1,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **settings: Any,
+    ) -> None:
+        self.model = make_model(env_id, **settings)
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        self.episodes = Episodes(self.model, self.num_envs, render_mode)
+        self.render_mode = render_mode
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            raise unknown_name("autoreset mode", autoreset_mode, (m.value for m in AutoresetMode)) from None
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.single_observation_space = self.model.observation_space
+        self.single_action_space = self.model.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        # Gymnasium marks, under "_key", the episodes that have each key: here, all of them.
+        self._everywhere = np.broadcast_to(True, self.num_envs)
+        self._presence_keys = [f"_{key}" for key in self.model.info_keys]
+
+    def reset(
+        self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        options = dict(options or {})
+        if not np.all(options.pop("reset_mask", True)):
+            raise InputError("these episodes run in step, so reset_mask must select all of them")
+        seeds = self._read_seeds(seed)
+        super().reset(seed=None if seeds is None else int(seeds[0]))
+        self.episodes.start(seeds, options, self.np_random)
+        return self.episodes.batch.observations.copy(), self._mask_info()
+
+    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        episodes, count = self.episodes, self.num_envs
+        truncated = np.zeros(count, np.bool_)
+        if self.autoreset_mode is AutoresetMode.NEXT_STEP and episodes.started and not episodes.running:
+            observations, info = self._restart()
+            return observations, np.zeros(count), truncated.copy(), truncated, info
+
+        ended = episodes.advance(episodes.checked(actions))
+        batch = episodes.batch
+        observations, rewards, info = batch.observations.copy(), batch.rewards.copy(), self._mask_info()
+        info.update(zip(self.model.info_keys, batch.info.copy().T, strict=True))
+        info.update(dict.fromkeys(self._presence_keys, self._everywhere))
+        if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            final = {"final_obs": np.fromiter(observations, object, count), "final_info": info}
+            observations, info = self._restart()
+            info |= final | {f"_{key}": self._everywhere for key in final}
+        return observations, rewards, ~truncated if ended else truncated.copy(), truncated, info
+
+    def action_masks(self) -> np.ndarray:
+        """Which discrete actions are admissible now, a row for each episode."""
+        return self.episodes.masks()
+
+    def render(self) -> Any:
+        return tuple(map(self.episodes.frame, range(self.num_envs))) if self.render_mode else None
+
+    def _restart(self) -> tuple[np.ndarray, dict[str, Any]]:
+        self.episodes.start(None, None, self.np_random)
+        return self.episodes.batch.observations.copy(), self._mask_info()
+
+    def _mask_info(self) -> dict[str, Any]:
+        if not self.episodes.choices:
+            return {}
+        return {"action_mask": self.action_masks(), "_action_mask": self._everywhere}
+
+    def _read_seeds(self, seed: Any) -> np.ndarray | None:
+        if np.ndim(seed) == 0:
+            return None if seed is None else consecutive_seeds(seed, self.num_envs)
+        if len(seed) != self.num_envs:
+            raise InputError(f"got {len(seed)} seeds for {self.num_envs} environments")
+        if all(one is None for one in seed):
+            return None
+        return np.concatenate([consecutive_seeds(one, 1) for one in seed])

@@ -1,0 +1,8 @@
+"""The same as `mg-env train`."""
+
+import sys
+
+from mg_cli import main
+
+if __name__ == "__main__":
+    main(["train", *sys.argv[1:]])
