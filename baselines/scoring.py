@@ -1,20 +1,19 @@
 """Scores a policy against the oracle and the rules, on the same scenarios."""
 
-import functools
-import json
 from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from baselines.cache import default_solution
 from baselines.estimates import ci95
 from baselines.oracle import Oracle, Solution
 from baselines.policies import policy_name
-from baselines.registry import methods, solve
+from baselines.registry import methods
 from baselines.report import Report
 from baselines.simulation import Scenarios, simulate
-from mg_env import InputError, Model, Pool, make_model
+from mg_env import InputError, Pool, make_model
 
 DEFAULT_EPISODES = 1000
 
@@ -50,7 +49,7 @@ class Scorer:
         solution = Solution()
         if isinstance(policy, Oracle):
             solution = policy.solution
-            if policy.options == policy.options_type():
+            if policy.options == policy.options_type() and not solution.details.get("interrupted"):
                 self._costs[policy.method] = outcomes.costs
         lower_bound = solution.lower_bound
         if outcomes.floors is not None and (margin := ci95(outcomes.floors)) is not None:
@@ -116,16 +115,6 @@ def score(
     given weather, as `reset` does. `compare=False` leaves out the oracle, and so regret and score.
     """
     return Scorer(env, episodes, seed=seed, options=options).score(policy, compare=compare)
-
-
-def default_solution(model: Model, method: str) -> Oracle:
-    """A method with its default options. The last few are kept, as scoring asks for them again."""
-    return _solved(model.env_id, model.settings.model_dump_json(), method)
-
-
-@functools.lru_cache(maxsize=6)
-def _solved(env_id: str, settings_json: str, method: str) -> Oracle:
-    return solve(make_model(env_id, **json.loads(settings_json)), method)
 
 
 def _require_unchanged_interface(env: Any) -> None:

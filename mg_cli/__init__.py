@@ -1,1 +1,5 @@
-def main(arguments: list[str] | None = None) -> None: ...
+"""The `mg-env` command: it parses, calls and prints."""
+
+from mg_cli.app import main
+
+__all__ = ["main"]

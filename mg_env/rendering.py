@@ -1,9 +1,12 @@
 """Pictures without a screen: the palette and the canvas that every model draws on."""
 
+import os
+
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from mg_env.files import replacing
 from mg_env.model import Columns, Model
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -29,6 +32,11 @@ def episode_figure(model: Model, history: Columns, title: str | None = None) -> 
     cost = sum(history[key].sum() for key in model.cost_keys)
     figure.suptitle(f"{title or model.env_id}: {cost:,.2f} {model.currency}", parse_math=False)
     return figure
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    with replacing(path) as draft:
+        figure.savefig(draft)
 
 
 def to_rgb(figure: Figure) -> np.ndarray:

@@ -1,0 +1,86 @@
+"""The warm start: before reinforcement learning, the network learns to copy the oracle.
+
+After the first round the network itself steers, and the oracle says what it would have done in the
+states that are reached (DAgger; Ross, Gordon and Bagnell, 2011). So it learns to mend its own mistakes.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.vec_env import VecNormalize
+
+from agents.learners import first_scenario
+from agents.recipes import Recipe
+from baselines import Oracle
+from baselines.cache import default_solution
+from baselines.progress import track
+from mg_env import Model
+
+_IMITATING = 2  # A purpose of `first_scenario`.
+_PASSES, _BATCH, _RATE = 4, 1024, 5e-3
+
+
+def imitate(learner: Any, envs: VecNormalize, model: Model, recipe: Recipe) -> None:
+    """Fit a PPO learner's actor to the oracle's actions, and its critic to the returns that follow."""
+    oracle, network = default_solution(model), learner.policy
+    rounds = math.ceil(recipe.imitation_steps / (recipe.envs * model.steps))
+    optimiser = torch.optim.Adam(network.parameters(), _RATE)
+    envs.seed(first_scenario(recipe, _IMITATING))
+    for done in track(range(rounds), "Imitating the oracle"):
+        observations, masks, targets, returns = _collect(network, oracle, envs, oracle_steers=done == 0)
+        batches = [rows for _ in range(_PASSES) for rows in torch.randperm(len(returns)).split(_BATCH)]
+        network.set_training_mode(True)
+        for number, rows in enumerate(batches):
+            optimiser.param_groups[0]["lr"] = _RATE * (1 - (done + number / len(batches)) / rounds)
+            distribution = _distribution(network, observations[rows], masks[rows])
+            if model.discrete:
+                loss = -distribution.log_prob(targets[rows]).mean()
+            else:
+                # Not the likelihood, which would shrink the exploration that comes next.
+                loss = torch.nn.functional.smooth_l1_loss(distribution.mode(), targets[rows], beta=0.05)
+            loss += torch.nn.functional.mse_loss(
+                network.predict_values(observations[rows])[:, 0], returns[rows]
+            )
+            optimiser.zero_grad()
+            loss.backward()
+            optimiser.step()
+
+
+def _distribution(network: Any, observations: torch.Tensor, masks: torch.Tensor) -> Any:
+    distribution = network.get_distribution(observations)
+    if hasattr(distribution, "apply_masking"):
+        distribution.apply_masking(masks)
+    return distribution
+
+
+def _collect(network: Any, oracle: Oracle, envs: VecNormalize, oracle_steers: bool) -> list[torch.Tensor]:
+    """One episode in each environment: observations, masks, the oracle's actions and discounted returns."""
+    model, steps = oracle.model, []
+    observations: Any = envs.reset()
+    for _ in range(model.steps):
+        masks = np.stack(envs.env_method("action_masks")) if model.discrete else np.zeros((envs.num_envs, 0))
+        targets, _ = oracle.predict(
+            np.asarray(envs.get_original_obs()), action_masks=masks if model.discrete else None
+        )
+        with torch.no_grad():
+            chosen = (
+                _distribution(network, torch.as_tensor(observations), torch.as_tensor(masks)).mode().numpy()
+            )
+        chosen = chosen if model.discrete else chosen.clip(-1, 1)
+        following, _, _, _ = envs.step(targets if oracle_steers else chosen)
+        steps.append(
+            (
+                observations,
+                masks,
+                targets if model.discrete else targets.astype(np.float32),
+                envs.get_original_reward(),
+            )
+        )
+        observations = following
+    *columns, rewards = (np.array(column) for column in zip(*steps, strict=True))
+    returns = envs.normalize_reward(rewards)
+    for step in range(model.steps - 2, -1, -1):
+        returns[step] += envs.gamma * returns[step + 1]
+    return [torch.as_tensor(column).flatten(0, 1) for column in (*columns, returns)]

@@ -1,0 +1,62 @@
+"""Builds a Stable-Baselines3 algorithm and its environments from a recipe."""
+
+import inspect
+import pkgutil
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecNormalize
+
+from agents.adapter import SB3VecEnv
+from agents.recipes import ALGORITHMS, Recipe
+from mg_env import InputError, MicrogridVectorEnv, Model, VectorActionMask
+from mg_env.errors import unknown_name
+from mg_env.scenarios import POOL_SIZE
+
+_ACTIVATIONS = {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh, "silu": torch.nn.SiLU}
+_SET_HERE = ("policy", "env", "seed", "action_noise", "_init_setup_model")
+
+
+def algorithm_type(recipe: Recipe) -> Any:
+    return pkgutil.resolve_name(ALGORITHMS[recipe.algo][0])
+
+
+def training_envs(model: Model, recipe: Recipe) -> VecNormalize:
+    """Behind the mask, with rewards scaled so that one preset serves euros and pesos alike."""
+    envs = SB3VecEnv(VectorActionMask(MicrogridVectorEnv(model, recipe.envs)), step_info=False)
+    gamma = recipe.hyperparameters.get("gamma", 0.99)
+    return VecNormalize(envs, norm_obs=recipe.normalize_observations, clip_reward=np.inf, gamma=gamma)
+
+
+def first_scenario(recipe: Recipe, *purpose: int) -> int:
+    """A training scenario far from those of other seeds, and of other purposes within one run."""
+    drawn = np.random.SeedSequence([recipe.seed, *purpose]).generate_state(1, np.uint64)[0]
+    return int(drawn) % (POOL_SIZE - 2**32)
+
+
+def new_learner(recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
+    algorithm = algorithm_type(recipe)
+    keywords = {"device": "cpu", **recipe.hyperparameters}
+    accepted = inspect.signature(algorithm).parameters
+    for key in keywords:
+        if key not in accepted or key in _SET_HERE:
+            known = [*Recipe.model_fields, *(name for name in accepted if name not in _SET_HERE)]
+            raise unknown_name(f"key for {recipe.algo}", key, known)
+    try:
+        rate = keywords.get("learning_rate", accepted["learning_rate"].default)
+        keywords["learning_rate"] = LinearSchedule(rate, rate * recipe.final_rate_share, 1.0)
+        keywords["policy_kwargs"] = network = dict(keywords.get("policy_kwargs", {}))
+        if (activation := network.get("activation_fn")) is not None:
+            if activation not in _ACTIVATIONS:
+                raise unknown_name("activation", activation, _ACTIVATIONS)
+            network["activation_fn"] = _ACTIVATIONS[activation]
+        if recipe.action_noise:
+            zeros = np.zeros(envs.action_space.shape or ())
+            keywords["action_noise"] = NormalActionNoise(zeros, zeros + recipe.action_noise)
+        return algorithm("MlpPolicy", envs, seed=recipe.seed, **keywords)
+    except (AssertionError, TypeError, ValueError) as error:
+        raise InputError(f"{recipe.algo} refuses these settings: {error}") from error

@@ -1,0 +1,83 @@
+"""How to train: an algorithm's preset for an environment, under the user's overrides."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from typing import Any
+
+from pydantic import Field
+
+from mg_env import InputError, Model, Section
+from mg_env.errors import unknown_name
+
+# The class of each algorithm, and the kinds of action that it takes.
+ALGORITHMS = {
+    "maskable-ppo": ("sb3_contrib:MaskablePPO", ("discrete",)),
+    "ppo": ("stable_baselines3:PPO", ("discrete", "continuous")),
+    "dqn": ("stable_baselines3:DQN", ("discrete",)),
+    "sac": ("stable_baselines3:SAC", ("continuous",)),
+    "td3": ("stable_baselines3:TD3", ("continuous",)),
+}
+
+
+class Recipe(Section):
+    algo: str
+    steps: int = Field(ge=1)
+    envs: int = Field(ge=1, le=2**16)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    final_rate_share: float = Field(default=0.0, ge=0)  # The learning rate falls linearly to this share.
+    normalize_observations: bool = False
+    action_noise: float | None = Field(default=None, gt=0)  # Gaussian, for TD3 and SAC.
+    imitation_steps: int = Field(default=0, ge=0)  # Oracle decisions to copy before reinforcement learning.
+    checkpoints: int = Field(default=20, ge=1)
+    validation_episodes: int = Field(default=500, ge=2)
+    threads: int = Field(default=1, ge=1)  # Small networks gain little from more.
+    hyperparameters: dict[str, Any] = Field(default_factory=dict)  # Keywords of the algorithm's class.
+
+
+def algorithms(model: Model) -> list[str]:
+    """The algorithms that fit a model's actions, the default first."""
+    kind = "discrete" if model.discrete else "continuous"
+    return [name for name, (_, kinds) in ALGORITHMS.items() if kind in kinds]
+
+
+def make_recipe(
+    model: Model,
+    algo: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    warm_start: bool = False,
+) -> Recipe:
+    """The preset under `overrides`, whose keys are a `Recipe`'s or else the algorithm's own."""
+    algo = _algorithm_name(model, algo)
+    presets = tomllib.loads(resources.files("agents").joinpath("presets.toml").read_text("utf-8"))
+    tables = (algo, "warm-start") if warm_start else (algo,)
+    layers = [
+        presets.get(scope, {}).get(table, {})
+        for table in tables
+        for scope in ("any", model.name, model.env_id)
+    ]
+    sorted_layers = [
+        {
+            key if key.partition(".")[0] in Recipe.model_fields else f"hyperparameters.{key}": value
+            for key, value in layer.items()
+        }
+        for layer in (*layers, overrides or {})
+    ]
+    recipe = Recipe.from_layers(*sorted_layers, {"algo": algo})
+    if recipe.imitation_steps and not algo.endswith("ppo"):
+        raise InputError(f"the warm start is for maskable-ppo and ppo, not {algo}")
+    return recipe
+
+
+def _algorithm_name(model: Model, given: str | None) -> str:
+    fitting = algorithms(model)
+    if given is None:
+        return fitting[0]
+    by_letters = {name.replace("-", ""): name for name in ALGORITHMS}
+    name = by_letters.get(re.sub("[-_ ]", "", given.lower()))
+    if name is None:
+        raise unknown_name("algorithm", given, ALGORITHMS)
+    if name not in fitting:
+        raise InputError(f"{name} cannot act in {model.action_space}: choose from {', '.join(fitting)}")
+    return name

@@ -1,0 +1,117 @@
+"""A run folder: all that is needed to score, resume or repeat a training run."""
+
+import csv
+import os
+import platform
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import mg_env
+from agents.recipes import Recipe
+from mg_env import InputError, Model, make_model
+from mg_env.files import read_json, replacing, write_json
+
+if TYPE_CHECKING:
+    from agents.networks import Agent
+
+FORMAT, VERSION = "mg-env run", 1
+RECORD, BEST, LATEST, REPLAY = "run.json", "model.zip", "checkpoint.zip", "replay.pkl"
+CURVE_TABLE, CURVE_PICTURE, REPORT = "curve.csv", "curve.png", "report.json"
+FILES = (RECORD, BEST, LATEST, REPLAY, CURVE_TABLE, CURVE_PICTURE, REPORT)
+
+Curve = list[dict[str, Any]]  # For each checkpoint: steps, seconds, and its scores on validation scenarios.
+
+
+@dataclass
+class Run:
+    folder: Path
+    model: Model
+    recipe: Recipe
+    versions: dict[str, str]
+    outcome: dict[str, Any] | None = None  # Steps and time, once training has finished.
+
+    @classmethod
+    def create(cls, folder: Path, model: Model, recipe: Recipe) -> "Run":
+        packages = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
+        versions = {"mg-env": mg_env.__version__, "python": platform.python_version()}
+        return cls(folder, model, recipe, versions | {name: metadata.version(name) for name in packages})
+
+    @classmethod
+    def open(cls, folder: str | os.PathLike[str]) -> "Run":
+        """Read a run's record. This loads no network and runs no code."""
+        folder = Path(folder)
+        if not (folder / RECORD).is_file():
+            raise InputError(f"{folder} is not a run folder: it has no {RECORD}")
+        record = read_json(
+            folder / RECORD, FORMAT, VERSION, ("env", "settings", "recipe", "versions", "outcome")
+        )
+        model = make_model(record["env"], **record["settings"])
+        return cls(folder, model, Recipe.from_layers(record["recipe"]), record["versions"], record["outcome"])
+
+    def save(self) -> None:
+        record = {
+            "format": FORMAT,
+            "version": VERSION,
+            "env": self.model.env_id,
+            "settings": self.model.settings.model_dump(mode="json"),
+            "recipe": self.recipe.model_dump(mode="json"),
+            "versions": self.versions,
+            "outcome": self.outcome,
+        }
+        write_json(self.folder / RECORD, record)
+
+    @property
+    def name(self) -> str:
+        return self.recipe.algo + (" (warm start)" if self.recipe.imitation_steps else "")
+
+    def agent(self) -> "Agent":
+        """The checkpoint that did best on the validation scenarios."""
+        from agents.networks import load_zip
+
+        if not (self.folder / BEST).is_file():
+            raise InputError(f"{self.folder} has no {BEST} yet: resume its training")
+        return load_zip(self.folder / BEST, self.name)
+
+    def save_curve(self, curve: Curve) -> None:
+        with replacing(self.folder / CURVE_TABLE) as draft, draft.open("w", newline="") as file:
+            table = csv.DictWriter(file, list(curve[0]))
+            table.writeheader()
+            table.writerows(curve)
+
+    def draw_curve(self, curve: Curve) -> None:
+        """The distance to the oracle on the validation scenarios, as training went on."""
+        from mg_env.rendering import BATTERY, GENERATOR, new_figure, save_figure
+
+        labels = {
+            "gap_percent": "Gap to the oracle (%)",
+            "regret": f"Regret ({self.model.currency})",
+            "mean_cost": f"Mean cost ({self.model.currency})",
+        }
+        key = next(key for key in labels if all(point[key] is not None for point in curve))
+        steps, values = [point["steps"] for point in curve], [point[key] for point in curve]
+        figure = new_figure(7, 4)
+        axes = figure.subplots()
+        axes.plot(steps, values, ".-", color=BATTERY)
+        axes.plot(
+            steps[values.index(min(values))],
+            min(values),
+            "o",
+            color=GENERATOR,
+            label=f"kept: {min(values):.3g}",
+        )
+        axes.set(xlabel="Training steps", ylabel=labels[key], yscale="log" if min(values) > 0 else "linear")
+        axes.set_title(f"{self.name} on {self.model.env_id}, validation scenarios", fontsize=10)
+        axes.grid(alpha=0.3, which="both")
+        axes.legend(frameon=False)
+        save_figure(figure, self.folder / CURVE_PICTURE)
+
+
+def load_agent(path: str | os.PathLike[str]) -> "Agent":
+    """The policy in a run folder or in any SB3 zip. Load only files that you trust: they can run code."""
+    if Path(path).is_dir():
+        return Run.open(path).agent()
+    from agents.networks import load_zip
+
+    return load_zip(Path(path), Path(path).stem)

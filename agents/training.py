@@ -1,0 +1,178 @@
+"""Trains an agent, keeps its best checkpoint, and carries on after being killed."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, configure
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+from stable_baselines3.common.vec_env import VecNormalize
+
+from agents import learners, networks, runs
+from agents.imitation import imitate
+from agents.recipes import make_recipe
+from agents.runs import Curve, Run
+from baselines import Scorer
+from baselines.progress import task
+from mg_env import InputError, Model, Pool, make_model
+from mg_env.errors import import_extra
+from mg_env.files import replacing
+
+_RESUMING = 1  # A purpose of `first_scenario`.
+
+
+def train(
+    env: Any,
+    out: str | os.PathLike[str],
+    algo: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    warm_start: bool = False,
+    overwrite: bool = False,
+    tensorboard: bool = False,
+) -> Run:
+    """Train on an environment or an id, into the folder `out`. `overrides` change the preset."""
+    model, folder = make_model(env), Path(out)
+    recipe = make_recipe(model, algo, overrides, warm_start)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"cannot train into {folder}: it is a file")
+    if not overwrite and any((folder / name).exists() for name in runs.FILES):
+        raise InputError(f"{folder} holds a run already: resume it, overwrite it, or choose another folder")
+    run = Run.create(folder, model, recipe)
+    with _torch_for(run):
+        envs = learners.training_envs(model, recipe)
+        learner = learners.new_learner(recipe, envs)
+        logger = _logger(run, tensorboard)
+        # Only now, when the settings are known to work, may an earlier run be lost.
+        for name in runs.FILES:
+            (folder / name).unlink(missing_ok=True)
+        run.save()
+        return _learn(run, learner, envs, [], logger)
+
+
+def resume(folder: str | os.PathLike[str], *, tensorboard: bool = False) -> Run:
+    """Carry a run on from its last checkpoint. A finished run is returned as it is."""
+    run = Run.open(folder)
+    if run.outcome is not None:
+        return run
+    latest = run.folder / runs.LATEST
+    with _torch_for(run):
+        envs = learners.training_envs(run.model, run.recipe)
+        if not latest.is_file():
+            return _learn(run, learners.new_learner(run.recipe, envs), envs, [], _logger(run, tensorboard))
+        notes = networks.read_notes(latest)
+        networks.restore_statistics(envs, notes["statistics"])
+        learner = learners.algorithm_type(run.recipe).load(latest, envs, device="cpu")
+        if (run.folder / runs.REPLAY).is_file():
+            learner.load_replay_buffer(run.folder / runs.REPLAY)
+        return _learn(run, learner, envs, notes["curve"], _logger(run, tensorboard))
+
+
+def _learn(run: Run, learner: BaseAlgorithm, envs: VecNormalize, curve: Curve, logger: Logger) -> Run:
+    recipe = run.recipe
+    learner.set_logger(logger)
+    with task(f"Training {run.name}", recipe.steps) as update:
+        checkpoints = _Checkpoints(run, envs, curve, update)
+        if recipe.imitation_steps and not curve:
+            imitate(learner, envs, run.model, recipe)
+        envs.seed(learners.first_scenario(recipe, _RESUMING, learner.num_timesteps))
+        learner.learn(
+            max(0, recipe.steps - learner.num_timesteps), checkpoints, None, reset_num_timesteps=False
+        )
+    run.draw_curve(curve)
+    run.outcome = {
+        "steps": learner.num_timesteps,
+        "seconds": curve[-1]["seconds"],
+        "cpu_seconds": curve[-1]["cpu_seconds"],
+        "kept_steps": min(curve, key=lambda point: point["mean_cost"])["steps"],
+    }
+    run.save()
+    for name in (runs.LATEST, runs.REPLAY):
+        (run.folder / name).unlink(missing_ok=True)
+    return run
+
+
+class _Checkpoints(BaseCallback):
+    """Between rollouts, at even intervals: score on the validation scenarios, and save."""
+
+    def __init__(self, run: Run, envs: VecNormalize, curve: Curve, update: Callable[..., None]) -> None:
+        super().__init__()
+        self.run, self.envs, self.curve, self.update = run, envs, curve, update
+        self.scorer = Scorer(run.model, run.recipe.validation_episodes, seed=Pool.VALIDATION)
+        earlier = curve[-1] if curve else {"seconds": 0.0, "cpu_seconds": 0.0}
+        self.began = time.perf_counter() - earlier["seconds"]
+        self.began_cpu = time.process_time() - earlier["cpu_seconds"]
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        steps, interval = self.model.num_timesteps, self.run.recipe.steps / self.run.recipe.checkpoints
+        if not self.curve or steps // interval > self.curve[-1]["steps"] // interval:
+            self._checkpoint()
+        self.update(steps, _standing(self.curve[-1], self.run.model))
+
+    def _on_training_end(self) -> None:
+        if not self.curve or self.model.num_timesteps > self.curve[-1]["steps"]:
+            self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        learner, folder = self.model, self.run.folder
+        statistics = networks.statistics_of(self.envs)
+        report = self.scorer.score(networks.Agent(learner.policy, statistics, "a checkpoint"))
+        if report.mean_cost < min((point["mean_cost"] for point in self.curve), default=math.inf):
+            networks.save_learner(learner, folder / runs.BEST, {"statistics": statistics})
+        scores = {
+            key: getattr(report, key)
+            for key in ("mean_cost", "regret", "regret_ci95", "gap_percent", "score")
+        }
+        self.curve.append(
+            {
+                "steps": learner.num_timesteps,
+                "seconds": time.perf_counter() - self.began,
+                "cpu_seconds": time.process_time() - self.began_cpu,
+                **scores,
+            }
+        )
+        if isinstance(learner, OffPolicyAlgorithm):
+            with replacing(folder / runs.REPLAY) as draft:
+                learner.save_replay_buffer(draft)
+        networks.save_learner(learner, folder / runs.LATEST, {"statistics": statistics, "curve": self.curve})
+        self.run.save_curve(self.curve)
+        for key, value in scores.items():
+            self.logger.record(f"validation/{key}", value)
+        self.logger.dump(learner.num_timesteps)
+
+
+def _standing(point: dict[str, Any], model: Model) -> str:
+    if point["gap_percent"] is not None:
+        return f"{point['gap_percent']:.1f}% above the oracle"
+    return f"costs {point['mean_cost']:.4g} {model.currency}"
+
+
+def _logger(run: Run, tensorboard: bool) -> Logger:
+    if not tensorboard:
+        return Logger(None, [])
+    import_extra("tensorboard", "tensorboard")
+    return configure(str(run.folder / "tensorboard"), ["tensorboard"])
+
+
+@contextmanager
+def _torch_for(run: Run) -> Iterator[None]:
+    """A fixed thread count makes a seed repeatable; checking each distribution's arguments is slow."""
+    distribution = torch.distributions.Distribution
+    threads, validating = torch.get_num_threads(), distribution._validate_args
+    torch.set_num_threads(run.recipe.threads)
+    distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        distribution.set_default_validate_args(validating)

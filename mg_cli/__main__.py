@@ -1,0 +1,3 @@
+from mg_cli import main
+
+main()

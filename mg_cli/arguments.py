@@ -1,0 +1,62 @@
+"""Arguments that several commands take."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from baselines.sources import find_policy
+from mg_env import Model, make_model
+from mg_env.settings import merge, parse_assignments, read_config
+
+DEFAULT_ENV = "Microgrid-Islanded-v0"
+
+Env = Annotated[str, typer.Argument(help="An id from `mg-env list`.", show_default=False)]
+Policy = Annotated[
+    str,
+    typer.Argument(
+        help="A method, a saved oracle or run, an SB3 zip, or module:function.", show_default=False
+    ),
+]
+Config = Annotated[Path | None, typer.Option("--config", help="A TOML file of settings.")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one setting. Repeatable.")
+]
+Options = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="KEY=VALUE", help="Change one option of the method. Repeatable."),
+]
+EpisodeCount = Annotated[int, typer.Option("--episodes", min=1, help="How many scenarios to score on.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def settings_from(config: Path | None, assignments: list[str] | None) -> dict[str, Any]:
+    return merge(read_config(config) if config else {}, parse_assignments(assignments or []))
+
+
+def model_from(
+    env: str, config: Path | None, assignments: list[str] | None, base: Mapping[str, Any] | None = None
+) -> Model:
+    return make_model(env, **merge(base or {}, settings_from(config, assignments)))
+
+
+def model_and_policy(
+    env: str, source: str, config: Path | None, assignments: list[str] | None
+) -> tuple[Model, Any]:
+    """A saved run brings the settings that it was trained on, under any that are given here."""
+    model = model_from(env, config, assignments)
+    if (Path(source) / "run.json").is_file():
+        from agents import Run
+
+        trained_on = Run.open(source).model
+        if trained_on.env_id == model.env_id and trained_on.settings != model.settings:
+            typer.echo(f"Starting from the settings that {source} was trained on.", err=True)
+            model = model_from(env, config, assignments, trained_on.settings.model_dump())
+    return model, find_policy(source, model, _load_agent)
+
+
+def _load_agent(path: Path) -> Any:
+    from agents import load_agent  # Late, as a user's own agents.py may shadow the package.
+
+    return load_agent(path)

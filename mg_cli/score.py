@@ -1,0 +1,45 @@
+"""`mg-env score`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import baselines
+from baselines.policies import policy_name
+from baselines.scoring import DEFAULT_EPISODES
+from mg_cli import arguments, output
+from mg_env import Model, Pool
+from mg_env.files import require_writable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def score(
+    env: arguments.Env,
+    policy: arguments.Policy,
+    episodes: arguments.EpisodeCount = DEFAULT_EPISODES,
+    seed: Annotated[int | None, typer.Option(help="The first scenario. By default, the test pool's.")] = None,
+    figures: Annotated[Path | None, typer.Option(help="Draw the first episode into this folder.")] = None,
+    config: arguments.Config = None,
+    assignments: arguments.Assignments = None,
+    as_json: arguments.Json = False,
+) -> None:
+    """Score a policy against the oracle and the rules, on the same scenarios."""
+    seed = Pool.TEST if seed is None else seed
+    if figures:
+        require_writable(figures / "episode.png")
+    with output.working():
+        model, found = arguments.model_and_policy(env, policy, config, assignments)
+        report = baselines.score(found, model, episodes, seed=seed)
+        if figures:
+            output.save_figures(episode_picture(found, model, seed), figures)
+    output.print_report(report, as_json)
+
+
+def episode_picture(policy: Any, model: Model, seed: int = Pool.TEST) -> dict[str, "Figure"]:
+    from mg_env.rendering import episode_figure
+
+    title = f"{policy_name(policy)} on {model.env_id}"
+    return {"episode": episode_figure(model, baselines.rollout(policy, model, seed), title)}
