@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.oracle import Oracle
 from mg_env import Batch, InputError, Model
 from mg_env.episodes import Episodes
 
@@ -25,6 +26,9 @@ def as_batch_policy(policy: Any, model: Model) -> BatchPolicy:
 
     Either may take a batch or a single observation: one trial call finds out which.
     """
+    if isinstance(policy, Oracle):
+        policy.model.require_same_problem(model, f"the {policy.method} oracle")
+        return lambda observations, masks, step: policy.act(observations, masks)
     _require_same_spaces(policy, model)
     if hasattr(policy, "predict"):
         call = _predictor(policy.predict)
@@ -69,8 +73,6 @@ def _choices(model: Model) -> int:
 
 
 def _require_same_spaces(policy: Any, model: Model) -> None:
-    if isinstance(getattr(policy, "model", None), Model) and hasattr(policy, "solution"):
-        policy.model.require_same_problem(model, f"the {policy_name(policy)} oracle")
     observations = getattr(policy, "observation_space", model.observation_space)
     if observations.shape != model.observation_space.shape:
         raise InputError(

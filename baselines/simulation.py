@@ -13,7 +13,7 @@ from mg_env import InputError, MicrogridVectorEnv, Model, Pool, VectorActionMask
 from mg_env.errors import whole_number
 from mg_env.scenarios import consecutive_seeds
 
-_BATCH_EPISODES = 4096
+_BATCH_EPISODES = 2500
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class Transition:
     masks: np.ndarray | None
     actions: np.ndarray  # As the policy gave them.
     info: dict[str, np.ndarray]
+    info_table: np.ndarray  # The model's info keys as columns. The next step overwrites it.
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ class Outcomes:
 
 def play(policy: BatchPolicy, model: Model, scenarios: Scenarios) -> Iterator[Transition]:
     """Every step of the scenarios, played as one batch."""
-    envs = VectorActionMask(MicrogridVectorEnv(model, scenarios.seeds.size))
+    microgrids = MicrogridVectorEnv(model, scenarios.seeds.size)
+    envs = VectorActionMask(microgrids)
     options = {model.weather_key: scenarios.replay} if len(scenarios.replay) else None
     observations, info = envs.reset(seed=int(scenarios.seeds[0]), options=options)
     for step in range(model.steps):
@@ -73,35 +75,35 @@ def play(policy: BatchPolicy, model: Model, scenarios: Scenarios) -> Iterator[Tr
             following, _, _, _, info = envs.step(actions)
         except InputError as error:
             raise InputError(f"the policy failed at step {step}: {error}") from error
-        yield Transition(step, observations, masks, actions, info)
+        yield Transition(step, observations, masks, actions, info, microgrids.episodes.batch.info)
         observations = following
 
 
 def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
     """Play a policy, or replay the plans of a hindsight solver."""
-    count = scenarios.seeds.size
-    totals = {key: np.zeros(count) for key in (*model.info_keys, "action_overridden")}
-    finals = {key: np.zeros(count) for key in model.info_keys}
-    blackouts, floors, done = np.zeros(count), np.zeros(count), 0
+    count, keys = scenarios.seeds.size, model.info_keys
+    sums, lasts = np.zeros((2, count, len(keys)))
+    blackouts, overrides, floors = np.zeros((3, count))
+    done = 0
     with task(f"Scoring {policy_name(policy)}", count) as update:
         for batch in scenarios.batches():
             size = batch.seeds.size
             rows = slice(done, done + size)
             act, floors[rows] = _prepare(policy, model, batch)
             for transition in play(act, model, batch):
-                for key, total in totals.items():
-                    total[rows] += transition.info[key]
+                sums[rows] += transition.info_table
+                overrides[rows] += transition.info["action_overridden"]
                 blackouts[rows] += transition.info[model.blackout_key] > 0
                 update(done + size * (transition.step + 1) / model.steps)
-            for key, final in finals.items():
-                final[rows] = transition.info[key]
+            lasts[rows] = transition.info_table
             done += size
+    totals, finals = (dict(zip(keys, table.T, strict=True)) for table in (sums, lasts))
     items = {key: totals[key] for key in model.cost_keys}
     costs = np.sum(list(items.values()), axis=0)
     return Outcomes(
         costs,
         blackouts,
-        totals["action_overridden"],
+        overrides,
         items | model.metrics(totals, finals),
         np.minimum(floors, costs) if isinstance(policy, Hindsight) else None,
     )

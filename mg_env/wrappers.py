@@ -57,7 +57,8 @@ class VectorActionMask(VectorWrapper):
         admitted = episodes.model.nearest_admissible(episodes.batch, wanted)
         result = self.env.step(admitted)
         info = result[4].get("final_info", result[4])
-        info["action_overridden"] = (admitted != wanted).reshape(self.num_envs, -1).any(axis=1)
+        changed = admitted != wanted
+        info["action_overridden"] = changed if changed.ndim == 1 else changed.any(axis=1)
         info["_action_overridden"] = np.ones(self.num_envs, np.bool_)
         return result
 

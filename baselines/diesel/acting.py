@@ -61,7 +61,13 @@ class TableOracle(DieselOracle[Grid]):
 
 @kernel
 def _needed_kw(plant: Plant, states: np.ndarray) -> np.ndarray:
-    return np.array([physics.situation(plant, state[DEMAND], state[CHARGE]).needed_kw for state in states])
+    """Zero where the generator may stay off."""
+    needed_kw = np.zeros(len(states))
+    for row in range(len(states)):
+        now = physics.situation(plant, states[row, DEMAND], states[row, CHARGE])
+        if not physics.admissible(plant, now, 0.0):
+            needed_kw[row] = now.needed_kw
+    return needed_kw
 
 
 @kernel

@@ -15,6 +15,10 @@ from mg_env.diesel import physics
 from mg_env.diesel.physics import Plant, Situation
 from mg_env.jit import inline_kernel, kernel
 
+# Where the value jumps, a grid's error shrinks no faster than its spacing, and sometimes a little slower.
+# So an allowance is this many times the change between two grids, as in Roache's grid convergence index.
+ALLOWANCE_FACTOR = 3.0
+
 
 class Choice(NamedTuple):
     """The cost from here on of staying off, and of the best way to run, before any start cost."""

@@ -88,7 +88,11 @@ class DieselHindsight(Hindsight[DieselModel, GridOptions]):
         actions, fine, coarse = (
             np.array(column)[path_of_row.ravel()] for column in zip(*planned, strict=True)
         )
-        return Plans(actions if model.discrete else actions[..., None], fine, np.abs(fine - coarse))
+        return Plans(
+            actions if model.discrete else actions[..., None],
+            fine,
+            bellman.ALLOWANCE_FACTOR * np.abs(fine - coarse),
+        )
 
 
 @kernel

@@ -39,6 +39,11 @@ class SurfaceOptions(RegressionOptions):
     paths: int = Field(default=8192, ge=10, le=2**28)
 
 
+class RegressNowOptions(SurfaceOptions):
+    # The next shock is noise in this regression, and the local basis has enough freedom to fit it.
+    basis: Literal["local", "polynomial"] = "polynomial"
+
+
 class _Regression:
     """The backward loop of Algorithm 1. A variant supplies `fit`."""
 
@@ -161,9 +166,8 @@ class _Later(_OnSurface):
 
 
 def _least_squares(design: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Coefficients by the normal equations. Where no sample fell, the fit falls back to the mean."""
-    gram = design.T @ design
-    inverse = np.linalg.pinv(gram, 1e-11, hermitian=True)
+    """Coefficients by the normal equations. Of those that fit equally well, the smallest."""
+    inverse = np.linalg.pinv(design.T @ design, 1e-11, hermitian=True)
     return np.tensordot(inverse, np.tensordot(design.T, values, 1), 1)
 
 
@@ -188,7 +192,7 @@ class RegressNow(_RegressionOracle):
     """One regression on this step's demand and the next step's charge."""
 
     method = "rmc-now"
-    options_type = SurfaceOptions
+    options_type = RegressNowOptions
 
     @classmethod
     def compute(cls, model: DieselModel, options: SurfaceOptions) -> Solution:

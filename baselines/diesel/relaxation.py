@@ -9,6 +9,8 @@ cost is a lower bound even if V is wrong; a good V only makes it tight. The expe
 on a randomly shifted lattice, which keeps it unbiased and independent of the recursion's quadrature.
 """
 
+import dataclasses
+
 import numpy as np
 
 from baselines.diesel import bellman
@@ -36,7 +38,8 @@ def relaxation_bound(model: DieselModel, outputs: int, ahead: Continuation, epis
         return _penalised_costs(plant, outputs, model.demand, ahead, paths_kw[row], seeds[row], running)
 
     fine, coarse = np.array(thread_map(solve_path, range(seeds.size), "Lower bound")).T
-    return LowerBound.from_refinement(fine, coarse)
+    bound = LowerBound.from_refinement(fine, coarse)
+    return dataclasses.replace(bound, allowance=bellman.ALLOWANCE_FACTOR * bound.allowance)
 
 
 @kernel

@@ -3,27 +3,24 @@
 import numpy as np
 from pydantic import Field
 
-from baselines.diesel import continuation
-from baselines.diesel.acting import DieselOracle, TableOracle
-from baselines.diesel.continuation import GridOptions
-from baselines.oracle import Solution
+from baselines.diesel.acting import DieselOracle
 from mg_env import Section
-from mg_env.diesel import DieselModel, physics
+from mg_env.diesel import physics
 from mg_env.diesel.physics import Plant
 from mg_env.diesel.stepping import CHARGE, DEMAND, RUNNING
 from mg_env.jit import kernel
 
+_SLACK = 1e-6  # Of the generator's rating: an observation's rounding must not add a level.
 
-class Myopic(TableOracle[GridOptions]):
-    """The cheapest admissible action for this step alone."""
+
+class Myopic(DieselOracle[Section]):
+    """The cheapest action for this step alone, which is the lowest admissible output."""
 
     method = "myopic"
     kind = "rule"
-    options_type = GridOptions
 
-    @classmethod
-    def compute(cls, model: DieselModel, options: GridOptions) -> Solution:
-        return Solution(continuation.empty_continuation(model, 2, spacing_kw=0.0)._asdict())
+    def decide(self, steps: np.ndarray, states: np.ndarray, needed_kw: np.ndarray) -> np.ndarray:
+        return _actions_for(self.model.plant, states, needed_kw > 0, physics.FULL_DISCHARGE, needed_kw)
 
 
 class LoadFollowing(DieselOracle[Section]):
@@ -33,7 +30,7 @@ class LoadFollowing(DieselOracle[Section]):
     kind = "rule"
 
     def decide(self, steps: np.ndarray, states: np.ndarray, needed_kw: np.ndarray) -> np.ndarray:
-        return _actions_for(self.model.plant, states, needed_kw > 0, charging=False)
+        return _actions_for(self.model.plant, states, needed_kw > 0, physics.BATTERY_IDLE, needed_kw)
 
 
 class CycleOptions(Section):
@@ -51,24 +48,26 @@ class CycleCharging(DieselOracle[CycleOptions]):
         plant = self.model.plant
         below_setpoint = states[:, CHARGE] < self.options.setpoint_soc * plant.max_kwh
         run = (needed_kw > 0) | (below_setpoint & (states[:, RUNNING] > 0))
-        return _actions_for(plant, states, run, charging=True)
+        return _actions_for(plant, states, run, physics.FULL_CHARGE, needed_kw)
 
 
 @kernel
-def _actions_for(plant: Plant, states: np.ndarray, run: np.ndarray, charging: bool) -> np.ndarray:
-    """Off, or the least output that covers the demand and, if `charging`, all that the battery takes."""
-    actions = np.empty(len(states))
-    for row in range(len(states)):
+def _actions_for(
+    plant: Plant, states: np.ndarray, run: np.ndarray, candidate: int, needed_kw: np.ndarray
+) -> np.ndarray:
+    """Where `run`, the least output that reaches one of the five candidates. Elsewhere, off."""
+    actions = np.full(len(states), -1.0 if plant.action_kind == physics.CONTINUOUS else physics.OFF)
+    for row in np.flatnonzero(run):
         now = physics.situation(plant, states[row, DEMAND], states[row, CHARGE])
-        candidate = physics.FULL_CHARGE if charging else physics.BATTERY_IDLE
-        candidate = candidate if run[row] else physics.OFF
-        output_kw = physics.candidate_kw(plant, now, candidate)
+        output_kw = needed_kw[row]
+        if candidate != physics.FULL_DISCHARGE:
+            output_kw = max(output_kw, physics.candidate_kw(plant, now, candidate) - _SLACK * plant.max_kw)
         if plant.action_kind == physics.CONTINUOUS:
-            actions[row] = physics.continuous_action(plant, output_kw)
+            actions[row] = physics.continuous_action(plant, max(output_kw, plant.min_kw))
         elif plant.action_kind == physics.CANDIDATES:
             actions[row] = candidate
         else:
-            level = 0
+            level = 1
             while level < plant.levels and physics.level_kw(plant, level) < output_kw:
                 level += 1
             actions[row] = level

@@ -84,11 +84,7 @@ class DieselModel(Model[DieselSettings]):
 
     def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The step and the state (demand in kW, charge in kWh, running) behind each observation."""
-        plant = self.plant
-        state = observations[:, : self.state_size].astype(np.float64)
-        state[:, stepping.DEMAND] *= self.demand_scale_kw
-        charge_kwh = plant.min_kwh + (state[:, stepping.CHARGE] + 1) / 2 * (plant.max_kwh - plant.min_kwh)
-        state[:, stepping.CHARGE] = charge_kwh.clip(plant.min_kwh, plant.max_kwh)
+        state = stepping.observed_states(self._constants, observations)
         return self.decode_steps(observations[:, stepping.ELAPSED]), state
 
     def batch_at(self, step: int, state: np.ndarray) -> Batch:

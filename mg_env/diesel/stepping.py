@@ -78,6 +78,19 @@ def observe(
 
 
 @kernel
+def observed_states(constants: np.ndarray, observations: np.ndarray) -> np.ndarray:
+    """The inverse of `observe`, to single precision."""
+    plant, _, demand_scale_kw = _unpack(constants)
+    state = np.empty((len(observations), 3))
+    for row in range(len(observations)):
+        share = min(max((observations[row, CHARGE] + 1.0) / 2, 0.0), 1.0)
+        state[row, DEMAND] = observations[row, DEMAND] * demand_scale_kw
+        state[row, CHARGE] = min(plant.min_kwh + share * (plant.max_kwh - plant.min_kwh), plant.max_kwh)
+        state[row, RUNNING] = observations[row, RUNNING]
+    return state
+
+
+@kernel
 def start(
     constants: np.ndarray,
     initially_on: bool,
