@@ -1,0 +1,111 @@
+"""Numbers as people write them: either decimal mark, grouped thousands, signs, and units in the cell."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from mg_env.data.cells import Column, Shape, is_missing
+from mg_env.data.names import is_not_power, unit_named
+from mg_env.data.readings import Floats
+
+NUMBER = re.compile(
+    r"\s*'?(?P<before>[-+–(]?)(?P<digits>[.,]?\d(?:[\d.,'’ ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d+)?"
+    r"(?P<after>[-)]?)\s*(?P<unit>[^\W\d][\w/]{0,5}|%)?\s*"
+)
+_WITH_MARK = {
+    ".": re.compile(r"(?:0*|0{1,3}(?:,000)+|0{1,3}(?:[ '’]000)+)(?:\.0*)?"),
+    ",": re.compile(r"(?:0*|0{1,3}(?:\.000)+|0{1,3}(?:[ '’]000)+)(?:,0*)?"),
+}
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+@dataclass(frozen=True)
+class Numerals:
+    """What settles a cell such as 1,234, beyond the column that it is in."""
+
+    decimal: str | None
+    separator: str | None
+    columns: list[Column]
+
+    def read(self, column: Column) -> tuple[Floats, str]:
+        """The column's values, NaN where missing, and the unit that its cells state, if any."""
+        values = np.full(len(column), np.nan)
+        mark, unit = self.decimal or self._mark(column), ""
+        for shape in column.shapes():
+            if is_missing(shape.text):
+                continue
+            match = NUMBER.fullmatch(shape.text)
+            if not match or (match["before"] == "(") != (match["after"] == ")"):
+                raise column.fault(shape.rows[0], "is not a number: correct it or empty the cell")
+            if not match["exponent"] and not _WITH_MARK[mark].fullmatch(match["digits"]):
+                raise column.fault(shape.rows[0], f"is not a number with {mark!r} as the `decimal` mark")
+            if match["unit"]:
+                stated = unit_named(match["unit"]) or match["unit"]
+                if not (unit_named(stated) or is_not_power(stated) or stated in ("h", "min", "s")):
+                    raise column.fault(shape.rows[0], "is not a number: correct it or empty the cell")
+                if unit and stated != unit:
+                    raise column.fault(shape.rows[0], f"is in {stated}, but other cells are in {unit}")
+                unit = stated
+            try:
+                values[shape.rows] = _values(shape, match, ".," if match["exponent"] else mark)
+            except ValueError:
+                raise column.fault(shape.rows[0], "is not a number: correct it or empty the cell") from None
+        if (huge := np.abs(values) > 1e20).any():
+            raise column.fault(huge.argmax(), "is too large to be a reading")
+        return values, unit
+
+    def _mark(self, column: Column) -> str:
+        doubt, whole_numbers = None, False
+        for shape in column.shapes():
+            if not (match := NUMBER.fullmatch(shape.text)) or match["exponent"]:
+                continue
+            if mark := _mark_shown(shape, match):
+                return mark
+            if marks := set(match["digits"]) & {".", ","}:
+                doubt = doubt or (shape.rows[0], min(marks))
+            else:
+                whole_numbers = True
+        if doubt is None:
+            return "."
+        row, mark = doubt
+        if (self.separator, mark) == (",", "."):
+            return mark
+        shown = {_first_mark_shown(other) for other in self.columns if other is not column} - {None}
+        if len(shown) == 1:
+            return str(shown.pop())
+        if (self.separator, mark) == (";", ",") and not whole_numbers:
+            return mark
+        raise column.fault(
+            row, f"may have decimals or thousands: set `decimal` to {mark!r} or to {_OTHER_MARK[mark]!r}"
+        )
+
+
+def _mark_shown(shape: Shape, match: re.Match[str]) -> str | None:
+    """The decimal mark, if these cells make sense with only one."""
+    marks = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(match["digits"])]
+    if len(marks) == 1:
+        return marks[0]
+    written = set(match["digits"]) & set(marks)
+    if written and (shape.characters(match.start("digits")) == ord("0")).any():
+        return written.pop()  # no count of thousands starts with 0
+    return None
+
+
+def _first_mark_shown(column: Column) -> str | None:
+    if not all(NUMBER.fullmatch(cell) for cell in column.sample):
+        return None
+    for shape in column.shapes():
+        match = NUMBER.fullmatch(shape.text)
+        if match and not match["exponent"] and (mark := _mark_shown(shape, match)):
+            return mark
+    return None
+
+
+def _values(shape: Shape, match: re.Match[str], marks: str) -> Floats:
+    kept = [at for at in range(*match.span("digits")) if shape.text[at] in "0" + marks]
+    kept += range(*match.span("exponent"))
+    characters = np.stack([shape.characters(at) for at in kept], axis=1)
+    characters[characters == ord(",")] = ord(".")
+    values = characters.view(f"S{len(kept)}").ravel().astype(np.float64)
+    return -values if match["before"] in ("-", "–", "(") or match["after"] else values

@@ -1,0 +1,81 @@
+"""A site's measured power on an even time grid."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mg_env.errors import InputError
+
+Floats = NDArray[np.float64]
+
+MAX_ROWS = 16_000_000  # thirty years of minutes
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Mean power over each step. A gap that was too long to fill is NaN."""
+
+    step_hours: float
+    start_hour: float
+    """The local time of day of the first row."""
+    load_kw: Floats
+    solar_kw: Floats
+    wind_kw: Floats
+    hour_of_day: Floats
+    """The local clock at each row. It jumps where the clocks change."""
+    rows: int
+    """The data rows read from the file, which gaps and resampling do not change."""
+    filled: NDArray[np.bool_]
+    notes: tuple[str, ...]
+    """What was taken for what, what was ignored, and which gaps were filled."""
+
+    @property
+    def residual_kw(self) -> Floats:
+        return self.load_kw - self.solar_kw - self.wind_kw
+
+    def resampled(self, step_hours: float) -> "Readings":
+        """The same energy at another step. Rows at the end that do not fill a longer step are dropped."""
+        shorter, longer = sorted((step_hours, self.step_hours))
+        ratio = longer / shorter if step_hours > 0 and math.isfinite(step_hours) else 0.0
+        count = round(ratio)
+        problem = f"cannot turn readings every {self.step_hours:g} h into steps of {step_hours:g} h"
+        if count < 1 or not math.isclose(ratio, count, rel_tol=1e-4):
+            raise InputError(f"{problem}: one must be a whole multiple of the other")
+        if count == 1:
+            return self
+        if step_hours > self.step_hours:
+            if count > len(self.load_kw):
+                raise InputError(f"{problem}: there are only {len(self.load_kw)} of them")
+            return self._averaged(count, step_hours)
+        if count * len(self.load_kw) > MAX_ROWS:
+            raise InputError(f"{problem}: that makes more than {MAX_ROWS:,} rows")
+        return self._held(count, step_hours)
+
+    def _averaged(self, count: int, step_hours: float) -> "Readings":
+        spare = len(self.load_kw) % count
+        kept = len(self.load_kw) - spare
+        note = f"Averaged from steps of {self.step_hours:g} h to {step_hours:g} h"
+        return replace(
+            self,
+            step_hours=step_hours,
+            load_kw=self.load_kw[:kept].reshape(-1, count).mean(axis=1),
+            solar_kw=self.solar_kw[:kept].reshape(-1, count).mean(axis=1),
+            wind_kw=self.wind_kw[:kept].reshape(-1, count).mean(axis=1),
+            hour_of_day=self.hour_of_day[:kept:count].copy(),
+            filled=np.asarray(self.filled[:kept].reshape(-1, count).any(axis=1)),
+            notes=(*self.notes, note + (f"; dropped {spare} row(s) left at the end." if spare else ".")),
+        )
+
+    def _held(self, count: int, step_hours: float) -> "Readings":
+        return replace(
+            self,
+            step_hours=step_hours,
+            load_kw=self.load_kw.repeat(count),
+            solar_kw=self.solar_kw.repeat(count),
+            wind_kw=self.wind_kw.repeat(count),
+            hour_of_day=(self.hour_of_day[:, None] + step_hours * np.arange(count)).ravel() % 24,
+            filled=self.filled.repeat(count),
+            notes=(*self.notes, f"Held each reading for {count} steps of {step_hours:g} h."),
+        )
