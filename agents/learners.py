@@ -1,6 +1,7 @@
 """Builds a Stable-Baselines3 algorithm and its environments from a recipe."""
 
 import inspect
+import math
 import pkgutil
 from typing import Any
 
@@ -46,6 +47,13 @@ def new_learner(recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
         if key not in accepted or key in _SET_HERE:
             known = [*Recipe.model_fields, *(name for name in accepted if name not in _SET_HERE)]
             raise unknown_name(f"key for {recipe.algo}", key, known)
+        # SB3 would take text for a number, and fail only once training is under way.
+        if accepted[key].annotation in (int, float) and not _is_number(
+            keywords[key], accepted[key].annotation
+        ):
+            raise InputError(
+                f"{key} must be a finite {accepted[key].annotation.__name__}, not {keywords[key]!r}"
+            )
     try:
         rate = keywords.get("learning_rate", accepted["learning_rate"].default)
         keywords["learning_rate"] = LinearSchedule(rate, rate * recipe.final_rate_share, 1.0)
@@ -60,3 +68,7 @@ def new_learner(recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
         return algorithm("MlpPolicy", envs, seed=recipe.seed, **keywords)
     except (AssertionError, TypeError, ValueError) as error:
         raise InputError(f"{recipe.algo} refuses these settings: {error}") from error
+
+
+def _is_number(value: Any, kind: type) -> bool:
+    return isinstance(value, int | kind) and math.isfinite(value)

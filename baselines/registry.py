@@ -1,11 +1,11 @@
 """Which methods each model has, and `solve`."""
 
 import pkgutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from baselines.oracle import Oracle
-from mg_env import InputError, make_model
+from mg_env import InputError, Model, make_model
 from mg_env.errors import unknown_name
 
 # By `Model.name`, the default method first. A model's solvers are imported when they are first needed.
@@ -46,7 +46,10 @@ def find_method(env: Any, method: str | None) -> type[Oracle]:
 
 def solve(env: Any, method: str | None = None, **options: Any) -> Oracle:
     """Solve an environment, or an id at its defaults. Keywords are the method's own options."""
-    model = make_model(env)
+    return solve_with(make_model(env), method, options)
+
+
+def solve_with(model: Model, method: str | None, options: Mapping[str, Any]) -> Oracle:
     oracle_type = find_method(model, method)
     try:
         checked = oracle_type.options_type.from_layers(options)

@@ -84,6 +84,7 @@ def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
     count, keys = scenarios.seeds.size, model.info_keys
     sums, lasts = np.zeros((2, count, len(keys)))
     blackouts, overrides, floors = np.zeros((3, count))
+    peaks = {key: np.full(count, -np.inf) for key in model.peak_keys}
     done = 0
     with task(f"Scoring {policy_name(policy)}", count) as update:
         for batch in scenarios.batches():
@@ -94,6 +95,8 @@ def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
                 sums[rows] += transition.info_table
                 overrides[rows] += transition.info["action_overridden"]
                 blackouts[rows] += transition.info[model.blackout_key] > 0
+                for key, peak in peaks.items():
+                    np.maximum(peak[rows], transition.info[key], out=peak[rows])
                 update(done + size * (transition.step + 1) / model.steps)
             lasts[rows] = transition.info_table
             done += size
@@ -104,7 +107,7 @@ def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
         costs,
         blackouts,
         overrides,
-        items | model.metrics(totals, finals),
+        items | model.metrics(totals, finals) | {f"peak_{key}": peak for key, peak in peaks.items()},
         np.minimum(floors, costs) if isinstance(policy, Hindsight) else None,
     )
 

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from baselines.sources import find_policy
-from mg_env import Model, make_model
+from mg_env import Model
+from mg_env.registry import build_model
 from mg_env.settings import merge, parse_assignments, read_config
 
 DEFAULT_ENV = "Microgrid-Islanded-v0"
@@ -38,7 +39,7 @@ def settings_from(config: Path | None, assignments: list[str] | None) -> dict[st
 def model_from(
     env: str, config: Path | None, assignments: list[str] | None, base: Mapping[str, Any] | None = None
 ) -> Model:
-    return make_model(env, **merge(base or {}, settings_from(config, assignments)))
+    return build_model(env, base or {}, settings_from(config, assignments))
 
 
 def model_and_policy(

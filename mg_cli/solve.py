@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import baselines
+from baselines.registry import solve_with
 from baselines.scoring import DEFAULT_EPISODES
 from mg_cli import arguments, output
 from mg_cli.score import episode_picture
@@ -30,7 +31,7 @@ def solve(
     for path in filter(None, (out, figures and figures / "episode.png")):
         require_writable(path)
     with output.working():
-        oracle = baselines.solve(model, method, **parse_assignments(options or []))
+        oracle = solve_with(model, method, parse_assignments(options or []))
         interrupted = bool(oracle.solution.details.get("interrupted"))
         try:
             if bound and not interrupted:

@@ -1,5 +1,6 @@
 """The environments that ship with mg-env."""
 
+from mg_env.diesel.village import VILLAGE
 from mg_env.registry import register
 
 register("Microgrid-Islanded-v0", "mg_env.diesel:DieselModel", "Diesel and a battery against random demand")
@@ -14,4 +15,13 @@ register(
     "mg_env.diesel:DieselModel",
     "Islanded, with any generator output",
     {"actions": "continuous"},
+)
+register(
+    "Microgrid-Village-v0", "mg_env.diesel:DieselModel", "Two days of a solar and diesel village", VILLAGE
+)
+register(
+    "Microgrid-VillageContinuous-v0",
+    "mg_env.diesel:DieselModel",
+    "Village, with any generator output",
+    VILLAGE | {"actions": "continuous"},
 )

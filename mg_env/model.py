@@ -40,6 +40,7 @@ class Model(ABC, Generic[Settings]):
     weather_key: ClassVar[str]  # The option of `reset` that replays given weather.
     cost_keys: ClassVar[tuple[str, ...]]  # The items of `info` that sum to minus the reward.
     blackout_key: ClassVar[str] = "unserved_kw"  # Positive in a step that leaves energy unserved.
+    peak_keys: ClassVar[tuple[str, ...]] = ()  # Items of `info` whose peak a report gives.
 
     info_keys: tuple[str, ...]
     steps: int

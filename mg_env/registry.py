@@ -59,10 +59,14 @@ def make_model(env: Any, /, config: str | os.PathLike[str] | None = None, **sett
         if config is not None or settings:
             raise InputError("settings go with an id: an environment has its own already")
         return model
-    env_id = env.removeprefix("mg_env:")
+    return build_model(env, {} if config is None else read_config(config), settings)
+
+
+def build_model(env_id: str, *layers: Mapping[str, Any]) -> Model:
+    """An id's model, with layers of settings over its defaults."""
+    env_id = env_id.removeprefix("mg_env:")
     if env_id not in REGISTRY:
         raise unknown_name("environment", env_id, REGISTRY)
     entry = REGISTRY[env_id]
     model_type: Any = load_env_creator(entry.model) if isinstance(entry.model, str) else entry.model
-    from_file = {} if config is None else read_config(config)
-    return model_type(env_id, model_type.settings_type.from_layers(entry.defaults, from_file, settings))
+    return model_type(env_id, model_type.settings_type.from_layers(entry.defaults, *layers))

@@ -74,7 +74,7 @@ class _Regression:
 
     def sample_paths(self, columns: int) -> np.ndarray:
         """Demand by step and path, from scenarios that no policy is scored on."""
-        paths = self.options.paths
+        paths = self.options.paths if self.model.demand.shock_kw else 1
         require_memory(8 * paths * (2 * self.model.steps + 4 * columns), f"regressing on {paths:,} paths")
         return self.model.weather(consecutive_seeds(Pool.SOLVER + self.options.seed * 2**28, paths)).T.copy()
 
@@ -136,7 +136,7 @@ class _OnSurface(_Regression):
 class _Now(_OnSurface):
     def __init__(self, model: DieselModel, options: SurfaceOptions) -> None:
         super().__init__(model, options)
-        self.paths_kw = self.sample_paths(self.pairs.shape[1])
+        self.paths_kw = np.broadcast_to(self.sample_paths(self.pairs.shape[1]), (model.steps, options.paths))
 
     def fit(self, step: int) -> np.ndarray:
         design = self.design(self.demand_features(step, self.paths_kw[step]))
@@ -160,6 +160,8 @@ class _Later(_OnSurface):
         means = self.scaled(
             later, drift_kw(demand, step) + demand.persistence * self.ahead.demand_nodes(step)
         )
+        if not demand.shock_kw:
+            return self.tabulate(self.demand_basis.at(means), coefficients)
         top = min(1.0, float(self.scaled(later, np.array(demand.cap_kw))))
         expected = self.demand_basis.expected(means, demand.shock_kw / self.reaches_kw[later], top)
         return self.tabulate(expected, coefficients)
@@ -171,13 +173,7 @@ def _least_squares(design: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.tensordot(inverse, np.tensordot(design.T, values, 1), 1)
 
 
-class _RegressionOracle(TableOracle):
-    @classmethod
-    def unsuitable(cls, model: DieselModel) -> str | None:
-        return None if model.demand.shock_kw else "with demand.volatility at 0 there is nothing to regress on"
-
-
-class RegressGrid(_RegressionOracle):
+class RegressGrid(TableOracle[GridRegressionOptions]):
     """Grid discretisation: a regression on demand at each node of a charge grid."""
 
     method = "rmc-grid"
@@ -188,7 +184,7 @@ class RegressGrid(_RegressionOracle):
         return _OnChargeGrid(model, options).solve()
 
 
-class RegressNow(_RegressionOracle):
+class RegressNow(TableOracle[SurfaceOptions]):
     """One regression on this step's demand and the next step's charge."""
 
     method = "rmc-now"
@@ -199,7 +195,7 @@ class RegressNow(_RegressionOracle):
         return _Now(model, options).solve()
 
 
-class RegressLater(_RegressionOracle):
+class RegressLater(TableOracle[SurfaceOptions]):
     """One regression on the next step's demand and charge, whose expectation is then exact."""
 
     method = "rmc-later"

@@ -10,8 +10,6 @@ from mg_env.diesel.physics import Plant
 from mg_env.diesel.stepping import CHARGE, DEMAND, RUNNING
 from mg_env.jit import kernel
 
-_SLACK = 1e-6  # Of the generator's rating: an observation's rounding must not add a level.
-
 
 class Myopic(DieselOracle[Section]):
     """The cheapest action for this step alone, which is the lowest admissible output."""
@@ -61,14 +59,14 @@ def _actions_for(
         now = physics.situation(plant, states[row, DEMAND], states[row, CHARGE])
         output_kw = needed_kw[row]
         if candidate != physics.FULL_DISCHARGE:
-            output_kw = max(output_kw, physics.candidate_kw(plant, now, candidate) - _SLACK * plant.max_kw)
+            output_kw = max(output_kw, physics.candidate_kw(plant, now, candidate))
         if plant.action_kind == physics.CONTINUOUS:
             actions[row] = physics.continuous_action(plant, max(output_kw, plant.min_kw))
         elif plant.action_kind == physics.CANDIDATES:
             actions[row] = candidate
         else:
             level = 1
-            while level < plant.levels and physics.level_kw(plant, level) < output_kw:
+            while level < plant.levels and physics.level_kw(plant, level) < output_kw - plant.rounding_kw:
                 level += 1
             actions[row] = level
     return actions

@@ -6,11 +6,13 @@ With F the path that no noise disturbs, this is equation 2 of Alasseur et al.
 """
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from mg_env.diesel.settings import DieselSettings
+from mg_env.diesel.village import season_kw
 from mg_env.jit import inline_kernel, kernel
 from mg_env.scenarios import normal
 
@@ -28,16 +30,30 @@ class DemandProcess(NamedTuple):
         return self.shock_kw * np.sqrt(np.append(0.0, variance))
 
 
+def load_and_solar_kw(settings: DieselSettings) -> tuple[np.ndarray, np.ndarray] | None:
+    """The two sides of the forecast, where the settings tell them apart."""
+    demand = settings.demand
+    if demand.load_kw is None and demand.daily_kw is None and demand.profile != "sine":
+        return season_kw(demand.profile, demand.hours(settings.steps, settings.step_hours))
+    return demand.series_kw(settings.steps)
+
+
 def demand_process(settings: DieselSettings) -> DemandProcess:
-    demand, step_hours = settings.demand, settings.step_hours
+    demand, steps, step_hours = settings.demand, settings.steps, settings.step_hours
     persistence = 1 - demand.reversion * step_hours
-    hours = step_hours * np.arange(settings.steps)
-    level_kw = demand.mean_kw + demand.amplitude_kw * np.sin(2 * np.pi * hours / demand.period_hours)
-    forecast_kw = [demand.initial_kw]
-    for level in level_kw.tolist():
-        forecast_kw.append(level + persistence * (forecast_kw[-1] - level))
+    sides_kw = load_and_solar_kw(settings)
+    forecast_kw = demand.site_kw(steps, step_hours) if sides_kw is None else sides_kw[0] - sides_kw[1]
+    if forecast_kw is None:
+        angles = 2 * np.pi * demand.hours(steps, step_hours) / demand.period_hours
+        levels_kw = (demand.mean_kw + demand.amplitude_kw * np.sin(angles)).tolist()
+        lagging = accumulate(
+            levels_kw[:-1], lambda now, level: level + persistence * (now - level), initial=levels_kw[0]
+        )
+        forecast_kw = np.array(list(lagging))
+    if demand.initial_kw is not None:
+        forecast_kw = forecast_kw + (demand.initial_kw - forecast_kw[0]) * persistence ** np.arange(steps + 1)
     cap_kw = math.inf if demand.max_kw is None else demand.max_kw
-    return DemandProcess(np.array(forecast_kw), persistence, demand.volatility * step_hours**0.5, cap_kw)
+    return DemandProcess(forecast_kw, persistence, demand.volatility * step_hours**0.5, cap_kw)
 
 
 @inline_kernel

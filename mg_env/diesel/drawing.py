@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mg_env import rendering
+from mg_env.diesel.demand import load_and_solar_kw
 from mg_env.diesel.model import DieselModel
 from mg_env.model import Columns
 
@@ -18,7 +19,12 @@ def draw_dispatch(model: DieselModel, figure: Figure, history: Columns) -> None:
         (history["unserved_kw"], "unserved", rendering.UNSERVED),
     ):
         power.stairs(values_kw, hours, fill=True, alpha=0.7, color=colour, label=label)
-    power.stairs(history["demand_kw"], hours, baseline=None, color=rendering.DEMAND, label="residual demand")
+    demand_kw, label = history["demand_kw"], "residual demand"
+    if (sides_kw := load_and_solar_kw(model.settings)) is not None:
+        solar_kw = sides_kw[1][: demand_kw.size]
+        power.stairs(solar_kw, hours, fill=True, alpha=0.6, color=rendering.SOLAR, label="solar", zorder=0)
+        demand_kw, label = demand_kw + solar_kw, "load"  # Any noise is drawn as the load's.
+    power.stairs(demand_kw, hours, baseline=None, color=rendering.DEMAND, label=label)
     power.set(ylabel="Power (kW)", xlim=(0, model.steps * model.step_hours))
     power.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=6, frameon=False)
 

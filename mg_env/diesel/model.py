@@ -44,9 +44,12 @@ class DieselModel(Model[DieselSettings]):
     weather_key = "demand_kw"
     cost_keys = stepping.COST_KEYS
     info_keys = stepping.INFO_KEYS
+    peak_keys = ("generator_kw",)
     state_size = 3
 
     def __init__(self, env_id: str, settings: DieselSettings) -> None:
+        demand = settings.demand.with_series(settings.steps, settings.step_hours)
+        settings = settings.model_copy(update={"demand": demand})
         super().__init__(env_id, settings)
         self.steps, self.step_hours, self.currency = settings.steps, settings.step_hours, settings.currency
         self.weather_shape = (settings.steps,)

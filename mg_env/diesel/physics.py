@@ -11,14 +11,16 @@ from mg_env.jit import inline_kernel
 LEVELS, CANDIDATES, CONTINUOUS = 0.0, 1.0, 2.0
 OFF, MIN_POWER, MAX_POWER, BATTERY_IDLE, FULL_CHARGE, FULL_DISCHARGE = range(6)
 
-# A shortfall below this share of the generator's rating is rounding, not a blackout.
-ROUNDING = 1e-9
+# A shortfall below this share of the plant's size is rounding, not a blackout. It is a few times what a
+# float32 observation resolves, so that a policy can trust a battery that just suffices.
+_ROUNDING = 4e-7
 
 
 class Plant(NamedTuple):
     """The settings as kernels take them: all floats, so that they also travel as one array."""
 
     step_hours: float
+    start_hour: float
     min_kwh: float
     max_kwh: float
     initial_kwh: float
@@ -29,6 +31,7 @@ class Plant(NamedTuple):
     discharge_efficiency: float
     min_kw: float
     max_kw: float
+    rounding_kw: float
     levels: float
     action_kind: float
     fuel_constant: float
@@ -49,6 +52,7 @@ def plant_from(settings: DieselSettings) -> Plant:
     constant, linear, square, cube = (*fuel.coefficients, 0.0, 0.0, 0.0)[:4]
     return Plant(
         step_hours=settings.step_hours,
+        start_hour=settings.demand.start_hour,
         min_kwh=battery.min_soc * battery.capacity_kwh,
         max_kwh=battery.capacity_kwh,
         initial_kwh=battery.initial_soc * battery.capacity_kwh,
@@ -59,6 +63,7 @@ def plant_from(settings: DieselSettings) -> Plant:
         discharge_efficiency=battery.discharge_efficiency,
         min_kw=generator.min_kw,
         max_kw=generator.max_kw,
+        rounding_kw=_ROUNDING * (generator.max_kw + battery.capacity_kwh / settings.step_hours),
         levels=float(generator.levels),
         action_kind={"levels": LEVELS, "candidates": CANDIDATES, "continuous": CONTINUOUS}[settings.actions],
         fuel_constant=constant,
@@ -107,7 +112,7 @@ def situation(plant: Plant, demand_kw: float, battery_kwh: float) -> Situation:
 
 @inline_kernel
 def admissible(plant: Plant, now: Situation, output_kw: float) -> bool:
-    return now.needed_kw - output_kw <= 0.5 * ROUNDING * plant.max_kw
+    return now.needed_kw - output_kw <= plant.rounding_kw
 
 
 @inline_kernel
@@ -120,7 +125,7 @@ def dispatch(plant: Plant, now: Situation, output_kw: float) -> Outcome:
         max(now.battery_kwh - battery_kw * loss * plant.step_hours, plant.min_kwh), plant.max_kwh
     )
     missing_kw = balance_kw - battery_kw
-    unserved_kw = missing_kw if missing_kw > ROUNDING * plant.max_kw else 0.0
+    unserved_kw = missing_kw if missing_kw > 1.001 * plant.rounding_kw else 0.0
     return Outcome(battery_kw, battery_kwh, max(0.0, -missing_kw), unserved_kw)
 
 

@@ -1,10 +1,11 @@
 """The parts of a diesel microgrid. The defaults are the islanded grid of Alasseur et al."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from mg_env.profiles import SiteDemand
 from mg_env.settings import Section
 
 
@@ -59,16 +60,28 @@ class Fuel(Section):
         return self
 
 
-class Demand(Section):
-    """Load less renewable power. It reverts to mean_kw + amplitude_kw · sin(2π t / period_hours)."""
+class Demand(SiteDemand):
+    """Load less renewable power: a profile, and noise that reverts to it.
 
+    With the "sine" profile, demand reverts to mean_kw + amplitude_kw · sin(2π t / period_hours).
+    """
+
+    profile: Literal["sine", "summer", "winter"] = "sine"
     reversion: float = Field(default=0.5, ge=0)  # per hour
     volatility: float = Field(default=2.0, ge=0)  # kW per √hour
     max_kw: float | None = 10.0
-    initial_kw: float = 0.0
+    initial_kw: float | None = None  # By default, on the profile.
     mean_kw: float = 0.0
     amplitude_kw: float = 0.0
     period_hours: float = Field(default=24.0, gt=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _caps_only_the_sine_by_default(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        own = any(keys.get(key) is not None for key in ("file", "load_kw", "daily_kw"))
+        return {"max_kw": None} | keys if own or keys.get("profile", "sine") != "sine" else keys
 
 
 class DieselSettings(Section):

@@ -58,7 +58,7 @@ def observe(
 ) -> None:
     plant, process, demand_scale_kw = _unpack(constants)
     elapsed = 2 * step / (process.forecast_kw.size - 1) - 1
-    angle = 2 * math.pi * step * plant.step_hours / 24
+    angle = 2 * math.pi * (plant.start_hour + step * plant.step_hours) / 24
     sine, cosine = math.sin(angle), math.cos(angle)
     usable_kwh = plant.max_kwh - plant.min_kwh
     per_kwh, per_kw = 2 / usable_kwh if usable_kwh > 0 else 0.0, 1 / demand_scale_kw

@@ -1,0 +1,85 @@
+"""A site's own demand, as a data file, a series or a daily profile. Models share these keys."""
+
+import os
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from mg_env.data.options import ReadOptions
+from mg_env.errors import InputError
+from mg_env.settings import Section
+
+
+class SiteDemand(Section):
+    """A file or a series wins over a daily profile, and either over the model's built-in demand."""
+
+    # A file is read into the series, so saved oracles and runs hold the data and do not need the file.
+    file: str | None = Field(default=None, exclude=True)
+    read: ReadOptions = Field(default=ReadOptions(), exclude=True)
+    load_kw: tuple[float, ...] | None = None  # One for each step.
+    solar_kw: tuple[float, ...] | None = None  # With any other renewable power.
+    daily_kw: tuple[float, ...] | None = Field(default=None, min_length=1)  # At even times from midnight.
+    start_hour: float = Field(default=0.0, ge=0, lt=24)  # The time of day at the first step.
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @model_validator(mode="after")
+    def _series_agree(self) -> Self:
+        loads, solars = len(self.load_kw or ()), len(self.solar_kw or ())
+        if self.solar_kw is not None and loads != solars:
+            raise ValueError(f"load_kw has {loads} values and solar_kw has {solars}")
+        return self
+
+    def with_series(self, steps: int, step_hours: float) -> Self:
+        """These settings with any file read into `load_kw` and `solar_kw`, checked against the horizon."""
+        if self.file is None:
+            if self.load_kw is not None:
+                _require_length("demand.load_kw", len(self.load_kw), steps, step_hours)
+            return self
+        from mg_env.data import read_readings
+
+        readings = read_readings(self.file, self.read).resampled(step_hours)
+        _require_length(self.file, readings.load_kw.size, steps, step_hours)
+        load_kw, renewable_kw = readings.load_kw[:steps], (readings.solar_kw + readings.wind_kw)[:steps]
+        if (gaps := np.flatnonzero(np.isnan(load_kw + renewable_kw))).size:
+            raise InputError(
+                f"{self.file} has a gap too long to fill at hour {gaps[0] * step_hours:g}, "
+                f"within the horizon of {steps * step_hours:g} h"
+            )
+        series = {"load_kw": tuple(load_kw.tolist()), "solar_kw": tuple(renewable_kw.tolist())}
+        return self.model_copy(
+            update=series | {"file": None, "read": ReadOptions(), "start_hour": float(readings.start_hour)}
+        )
+
+    def hours(self, steps: int, step_hours: float) -> np.ndarray:
+        """The hours since the first midnight at each step, and at the close."""
+        return self.start_hour + step_hours * np.arange(steps + 1)
+
+    def series_kw(self, steps: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """Load and solar power at each step and at the close, if they are given."""
+        if self.load_kw is None:
+            return None
+        rows = np.minimum(np.arange(steps + 1), steps - 1)
+        load_kw = np.array(self.load_kw)[rows]
+        return load_kw, np.zeros_like(load_kw) if self.solar_kw is None else np.array(self.solar_kw)[rows]
+
+    def site_kw(self, steps: int, step_hours: float) -> np.ndarray | None:
+        """The site's mean residual demand at each step and at the close, if it has one."""
+        if (series := self.series_kw(steps)) is not None:
+            return series[0] - series[1]
+        if self.daily_kw is None:
+            return None
+        times = np.linspace(0, 24, len(self.daily_kw), endpoint=False)
+        return np.interp(self.hours(steps, step_hours), times, self.daily_kw, period=24)
+
+
+def _require_length(source: str, length: int, steps: int, step_hours: float) -> None:
+    if length < steps:
+        raise InputError(
+            f"{source} covers {length} steps ({length * step_hours:g} h), "
+            f"but the horizon is {steps} steps ({steps * step_hours:g} h)"
+        )

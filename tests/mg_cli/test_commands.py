@@ -1,0 +1,85 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mg_env
+
+SHORT = "Microgrid-Islanded-v0 --set steps=24 --set demand.mean_kw=3 --episodes 20"
+TINY = "--steps 256 --option envs=8 --option n_steps=16 --option batch_size=64 --option checkpoints=1"
+FIELDS = {
+    *("env", "policy", "episodes", "mean_cost", "ci95", "regret", "regret_ci95", "gap_percent", "score"),
+    *("blackouts", "overrides", "value", "lower_bound", "upper_bound", "solve_seconds"),
+}
+
+
+def test_list_names_every_id_and_its_settings(mg):
+    assert list(mg("list --json")["environments"]) == mg_env.env_ids()
+    assert "load-following" in mg("list")
+    assert "battery.capacity_kwh" in mg("list Microgrid-Village-v0")
+
+
+def test_a_saved_oracle_scores_as_it_did_when_solved(mg):
+    solved = mg(f"solve {SHORT} --out dp.npz --figures pictures --json")
+    assert solved.keys() >= FIELDS
+    assert (solved["regret"], solved["score"], solved["upper_bound"]) == (0, 100, None)
+    assert 0.97 * solved["value"] < solved["lower_bound"] < 1.001 * solved["value"]
+    assert mg(f"score {SHORT} dp.npz --json") == solved
+    assert {path.name for path in Path("pictures").iterdir()} == {"episode.png", "control-map.png"}
+    assert "steps was 24 and is 400" in mg("score Microgrid-Islanded-v0 dp.npz", 2)
+
+
+def test_hindsight_is_labelled_a_bound(mg):
+    assert "a bound: it sees the future" in mg(f"solve {SHORT} --method hindsight")
+
+
+def test_a_trained_run_scores_again_from_its_folder_alone(mg):
+    trained = mg(f"train --env {SHORT} {TINY} --json")
+    assert trained.keys() >= FIELDS
+    assert (trained["policy"], trained["value"]) == ("maskable-ppo", None)
+    for policy in (trained["run"], f"{trained['run']}/model.zip --set steps=24 --set demand.mean_kw=3"):
+        assert (
+            mg(f"score Microgrid-Islanded-v0 {policy} --episodes 20 --json")["mean_cost"]
+            == trained["mean_cost"]
+        )
+    assert mg(f"train --out {trained['run']} --resume --episodes 20 --json") == trained
+    assert "began with seed = 0" in mg(f"train --out {trained['run']} --resume --seed 1", 2)
+    assert "holds a run already" in mg(f"train --out {trained['run']}", 2)
+    assert mg(f"train --env {SHORT} {TINY} --json")["run"] == trained["run"] + "-2"
+
+
+def test_what_a_policy_prints_stays_out_of_the_json(mg):
+    Path("chatty.py").write_text("def full(observation):\n    print('hello')\n    return 19")
+    assert mg(f"score {SHORT} chatty:full --json")["metrics"]["fuel_l"] == pytest.approx(6 * 29)
+
+
+def test_a_users_own_agents_module_shadows_nothing_that_scoring_needs(mg):
+    script = "import sys, mg_cli; mg_cli.main(sys.argv[1:])"
+    Path("agents.py").write_text("def full(observation): return 19")
+    command = [sys.executable, "-c", script, "score", *SHORT.split(), "agents:full"]
+    assert "full on Microgrid-Islanded-v0" in subprocess.check_output(command, text=True)
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("solve Microgrid-Islandd-v0", "did you mean 'Microgrid-Islanded-v0'"),
+        (f"solve {SHORT} --method rmc", "unknown method"),
+        (f"solve {SHORT} --set battery.capacity_kwh=-1", "battery.capacity_kwh"),
+        (f"solve {SHORT} --set demand.volatility=nan", "finite"),
+        (f"solve {SHORT} --set config=3", "unknown key 'config'"),
+        (f"solve {SHORT} --option env=3", "unknown key 'env'"),
+        (f"solve {SHORT} --config missing.toml", "cannot read missing.toml"),
+        (f"solve {SHORT} --episodes 0", "--episodes"),
+        (f"solve {SHORT} --out .", "it is a folder"),
+        (f"score {SHORT} missing.zip", "no file or folder missing.zip"),
+        (f"score {SHORT} .", "not a run folder"),
+        (f"score {SHORT} missing:policy", "cannot import missing"),
+        (f"score {SHORT} math:nothing", "nothing named 'nothing'"),
+        ("train --resume", "not a run folder"),
+        ("solv", "No such command"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_status_two(mg, command, cause):
+    assert cause in mg(command, 2)
