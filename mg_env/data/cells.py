@@ -4,8 +4,9 @@ A cell's shape is its text with every digit turned to 0. Millions of cells share
 pattern is matched once for each shape, and the digits are then picked out of all its cells at once.
 """
 
+import itertools
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from mg_env.errors import InputError
 Integers = NDArray[np.int64]
 
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
+_FIRST_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
 _MISSING = {"", "-", "--", "---", "?", ".", "–", "—", "na", "n/a", "n.a.", "nan", "-nan", "null", "none"}
 _MISSING |= {"missing", "<na>", "\\n", "#n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?"}
 
@@ -32,7 +34,7 @@ def packed(cells: Sequence[str]) -> bytes:
         text = "\n".join(cell.replace("\n", " ") for cell in cells)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-")
-    return (text + "\n").encode()
+    return (text.replace("\0", "\ufffd") + "\n").encode()
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,10 @@ class Shape:
         """The ASCII character at one position of `text`, from each cell."""
         return self._bytes[len(self.text[:position].encode()) :][self._starts]
 
-    def integers(self, start: int, stop: int) -> Integers:
-        """The number that the digits from `start` to `stop` make in each cell."""
+    def integers(self, positions: Iterable[int]) -> Integers:
+        """The number that the digits at `positions` make in each cell."""
         total = np.zeros(len(self.rows), np.int64)
-        for position in range(start, stop):
+        for position in positions:
             total *= 10
             total += self.characters(position) - ord("0")
         return total
@@ -79,10 +81,8 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """Some of the first cells that hold anything."""
-        for block in self.blocks:
-            if found := [cell.strip() for cell in block.decode().split("\n") if not is_missing(cell)]:
-                return found[:100]
-        return []
+        cells = (cell.strip() for block in self.blocks for cell in block.decode().split("\n"))
+        return list(itertools.islice(itertools.filterfalse(is_missing, cells), 100))
 
     def cell(self, row: int) -> str:
         for block in self.blocks:
@@ -96,15 +96,28 @@ class Column:
 
     def shapes(self) -> Iterator[Shape]:
         """Every cell once, a block at a time."""
-        import pandas as pd
-
         first_row = 0
         for block in self.blocks:
             data = np.frombuffer(block, np.uint8)
-            starts = np.concatenate(([0], np.flatnonzero(data == ord("\n"))[:-1] + 1))
-            blanked = block.translate(_DIGITS_TO_ZERO).split(b"\n")[:-1]
-            codes, texts = pd.factorize(np.array(blanked, dtype=object))
-            for code, text in enumerate(texts):
+            stops = np.flatnonzero(data == ord("\n"))
+            starts = np.concatenate(([0], stops[:-1] + 1))
+            blanked = block.translate(_DIGITS_TO_ZERO)
+            codes = _number_alike(blanked, starts, stops - starts)
+            for code in range(codes.max() + 1):
                 rows = np.flatnonzero(codes == code)
-                yield Shape(text.decode(), first_row + rows, data, starts[rows])
+                text = blanked[starts[rows[0]] : stops[rows[0]]].decode()
+                yield Shape(text, first_row + rows, data, starts[rows])
             first_row += len(starts)
+
+
+def _number_alike(text: bytes, starts: Integers, lengths: Integers) -> Integers:
+    """One number for all equal cells, in order of appearance. Eight bytes are compared at a time."""
+    import pandas as pd
+
+    longest = int(lengths.max())
+    eights = np.ndarray(len(text) + longest, "<u8", text + bytes(longest + 8), strides=1)
+    codes = np.zeros(len(starts), np.int64)
+    for offset in range(0, longest, 8):
+        part, kinds = pd.factorize(eights[starts + offset] & _FIRST_BYTES[np.clip(lengths - offset, 0, 8)])
+        codes = pd.factorize(codes * len(kinds) + part)[0] if offset else part
+    return codes

@@ -28,7 +28,9 @@ _NOT_POWER = vocabulary(
     "forecast predicted prediction prognose shed shedding curtailed curtailment installed capacity "
     "gas water fuel diesel heat"
 )
-_NOT_POWER_UNIT = re.compile(r"\bm[/_ ]?s\b|_m_?s\b|km[/_ ]?h|m\^?-?2|%|°|[$€£]|[(\[_][av][)\]]?$")
+_NOT_POWER_UNIT = re.compile(
+    r"\bm[/_ ]?s\b|_m_?s\b|km[/_ ]?h|(?<![a-vx-z])m\^?-?2|%|°|[$€£]|[(\[_][av][)\]]?$"
+)
 _PER_INSTALLED = re.compile(
     r"(?:/|per)[ _]*(?:installed[ _]*)?kwp?(?![a-z])|(?<!\d)1[ _]?k(?:wp)?(?![a-z])"
     r"|capacity[ _]?factor|(?<![a-z])(?:p\.?u|cf)(?![a-z])",
@@ -63,9 +65,11 @@ def unit_named(text: str) -> str | None:
     return _UNIT_BY_WORD.get(" ".join(words(text)))
 
 
-def units_in(name: str) -> list[str]:
-    """The units that a name states. A rating, as in `PV 5 kW`, is not one."""
-    name = re.sub(r"(?i)\d ?[kmg]?w(?![a-z])", " ", _PER_INSTALLED.sub(" ", name))
+def units_in(name: str, ratings: bool = False) -> list[str]:
+    """The units that a name states. A rating, as in `PV 5 kW`, counts only if asked for."""
+    name = re.sub(r"(?i)([kmg]?w)/h(?![a-z])", r"\1 or \1h", _PER_INSTALLED.sub(" ", name))
+    if not ratings:
+        name = re.sub(r"(?i)\d ?[kmg]?w(?![a-z])", " ", name)
     return sorted({_UNIT_BY_WORD[word] for word in words(name) if word in _UNIT_BY_WORD})
 
 

@@ -17,6 +17,7 @@ _WITH_MARK = {
     ".": re.compile(r"(?:0*|0{1,3}(?:,000)+|0{1,3}(?:[ '’]000)+)(?:\.0*)?"),
     ",": re.compile(r"(?:0*|0{1,3}(?:\.000)+|0{1,3}(?:[ '’]000)+)(?:,0*)?"),
 }
+_EXACT_DIGITS = 15  # a float holds these exactly, so one division rounds as parsing would
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -104,8 +105,13 @@ def _first_mark_shown(column: Column) -> str | None:
 
 def _values(shape: Shape, match: re.Match[str], marks: str) -> Floats:
     kept = [at for at in range(*match.span("digits")) if shape.text[at] in "0" + marks]
-    kept += range(*match.span("exponent"))
-    characters = np.stack([shape.characters(at) for at in kept], axis=1)
-    characters[characters == ord(",")] = ord(".")
-    values = characters.view(f"S{len(kept)}").ravel().astype(np.float64)
+    if match["exponent"] or len(kept) > _EXACT_DIGITS:
+        kept += range(*match.span("exponent"))
+        characters = np.stack([shape.characters(at) for at in kept], axis=1)
+        characters[characters == ord(",")] = ord(".")
+        values = characters.view(f"S{len(kept)}").ravel().astype(np.float64)
+    else:
+        digits = [at for at in kept if shape.text[at] == "0"]
+        point = next((at for at in kept if at not in digits), len(shape.text))
+        values = shape.integers(digits) / 10.0 ** sum(at > point for at in digits)
     return -values if match["before"] in ("-", "–", "(") or match["after"] else values

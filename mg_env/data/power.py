@@ -70,15 +70,18 @@ class Converter:
 
     def _is_power(self, series: Series, demand_kw: Floats) -> bool:
         column, units = series.column, names.units_in(series.label)
-        overruled = getattr(self.options, series.unit_key) and getattr(self.options, series.role)
+        given = getattr(self.options, series.role)
+        overruled = given and getattr(self.options, series.unit_key) and series.role != "wind"
         if names.is_per_installed_kw(series.label):
             raise InputError(f"{column} is per installed kW or per unit: convert it to kW, or `ignore` it")
         if names.is_not_power(series.label) and not overruled:
-            if not getattr(self.options, series.role) and series.role in ("solar", "wind"):
+            if not given and series.role in ("solar", "wind"):
                 self.notes.append(f"Ignored {column}: its cells are not in a unit of power.")
                 return False
             if not units or "/" in series.label:
-                raise InputError(f"{series.label!r} is not named as power: check `{series.role}`")
+                raise InputError(
+                    f"{series.label!r} is not named as power: check `{series.role}`, or rename it"
+                )
         if series.role != "wind" or units or self.options.wind_unit:
             return True
         if names.POWER_WORDS.intersection(names.words(series.label)):
@@ -114,7 +117,9 @@ class Converter:
             return stated[0]
         if given := given or self.options.unit:
             return str(given)
-        nearby = names.units_in(" ; ".join([self.context, *(other.label for other in found)]))
+        labels = [other.label for other in found if not names.is_per_installed_kw(other.label)]
+        nearby = names.units_in(" ; ".join([self.context, *labels]))
+        nearby += names.units_in(series.label, ratings=True)
         if others := [unit for unit in nearby if unit != "kW"]:
             raise InputError(f"{column} states no unit, and the file speaks of {others[0]}: set `{key}`")
         if bracket := names.unknown_bracket(series.label):

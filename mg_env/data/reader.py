@@ -46,7 +46,7 @@ def _read(path: Path, options: ReadOptions) -> Readings:
         found.append(Series(role, column, grid.place(column, values), label))
     unused = [column for column in table.columns if column not in (*chosen.values(), *times.columns)]
     unit_cells = [cell for c in unused if folded(c.name) in ("unit", "units", "uom") for cell in c.sample]
-    power = Converter(options, grid.step_hours, " ; ".join(table.title + unit_cells), notes).to_kw(found)
+    power = Converter(options, grid.step_hours, " ; ".join(table.remarks + unit_cells), notes).to_kw(found)
     if unused:
         notes.append(f"Ignored {', '.join(map(str, unused))}.")
 

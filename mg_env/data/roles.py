@@ -2,6 +2,7 @@
 
 from mg_env.data import names
 from mg_env.data.cells import Column
+from mg_env.data.numerals import NUMBER
 from mg_env.data.options import ReadOptions
 from mg_env.data.table import Table
 from mg_env.errors import InputError
@@ -40,18 +41,20 @@ def find_roles(free: list[Column], given: dict[str, Column]) -> dict[str, Column
     for role in ("load", "solar", "wind"):
         if role not in chosen and named[role]:
             chosen[role] = _only(role, named[role])
-    rest = [column for column in free if not names.roles_in(column.name)]
+    rest = [column for column in free if not names.roles_in(column.name) and _holds_numbers(column)]
     if "load" not in chosen:
         if len(rest) != 1 or not _is_plain(rest[0].name):
-            raise InputError(
-                f"has no column named as load or demand (of power, it may have: {', '.join(map(str, free)) or 'none'}): "
-                "name one with `load` or `residual`"
-            )
+            among = f" among {', '.join(map(str, free))}" if free else ""
+            raise InputError(f"has no column named as load or demand{among}: set `load` or `residual`")
         chosen["load"] = rest[0]
     for column in rest:
         if "solar" not in chosen and names.SOURCE_WORDS.intersection(names.words(column.name)):
             raise InputError(f"{column} names no source: give it as `solar` or `wind`, or `ignore` it")
     return {role: chosen[role] for role in ROLES if role in chosen}
+
+
+def _holds_numbers(column: Column) -> bool:
+    return any(map(NUMBER.fullmatch, column.sample))
 
 
 def _is_plain(name: str) -> bool:

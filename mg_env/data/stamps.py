@@ -99,6 +99,9 @@ def read_stamps(column: Column, day_first: bool | None, notes: list[str]) -> Sta
         raise column.fault(dated.argmin(), "has no date, though other rows have")
     if zoned.any() and not zoned.all():
         raise column.fault(zoned.argmin(), "has no UTC offset, though other rows have")
+    # In 00:00-00:15 the end of an interval passes for an offset, but no site has so many of those.
+    if len(np.unique(offset_ms[np.flatnonzero(np.diff(offset_ms))])) > 3:
+        raise column.fault(0, "looks like an interval: keep only its start")
     if either_order.any():
         if day_first is None:
             day_first = _day_comes_first(column, either_order, day, month, dotted=marks == {"."})
@@ -139,7 +142,7 @@ def _day_comes_first(
 
 def _field(shape: Shape, match: re.Match[str], name: str) -> Integers:
     """A group's number in each cell, or 0 if the group is absent."""
-    return shape.integers(*match.span(name))
+    return shape.integers(range(*match.span(name)))
 
 
 def _date(column: Column, shape: Shape, match: re.Match[str]) -> tuple[Integers, Integers | int, Integers]:
@@ -167,7 +170,7 @@ def _clock_ms(column: Column, shape: Shape, match: re.Match[str]) -> Integers:
     clock_ms = ((hour * 60 + minute) * 60 + second) * 1000
     if match["fraction"]:
         start, digits = match.start("fraction"), min(len(match["fraction"]), 3)
-        clock_ms += shape.integers(start, start + digits) * 10 ** (3 - digits)
+        clock_ms += shape.integers(range(start, start + digits)) * 10 ** (3 - digits)
     return clock_ms
 
 

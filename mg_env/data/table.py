@@ -24,7 +24,8 @@ _SUMMARY = re.compile(
 @dataclass(frozen=True)
 class Table:
     columns: list[Column]
-    title: list[str]
+    remarks: list[str]
+    """Titles, comments and footers."""
     separator: str | None
     empty_lines: list[int]
 
@@ -60,13 +61,17 @@ def read_table(path: Path, options: ReadOptions, notes: list[str]) -> Table:
         notes.append(f"Ignored {len(header.title)} title line(s), from {header.title[0][:60]!r}.")
     if body.skipped:
         line, text = body.skipped[0]
-        notes.append(f"Ignored {len(body.skipped)} line(s) that hold no reading, from line {line}, {text!r}.")
+        notes.append(
+            f"Ignored {len(body.skipped)} line(s) that hold no reading, from line {line}, {text[:40]!r}."
+        )
     lines = np.concatenate(body.lines)
     if len(lines) < 2:
         raise InputError("has fewer than two rows of readings")
     columns = [Column(at + 1, header.headings(at), blocks, lines) for at, blocks in enumerate(body.blocks)]
     columns = [column for column in columns if column.name or column.sample]
-    return Table(columns, header.title, separator, body.empty_lines)
+    names = {" ".join(filter(None, row)) for row in header.rows}
+    remarks = header.title + [text for _, text in body.skipped[:100] if text not in names]
+    return Table(columns, remarks, separator, body.empty_lines)
 
 
 class _Body:
@@ -108,7 +113,7 @@ class _Body:
         """Bring a row to the header's width, and say whether it is data."""
         width = self.header.width
         cells = [cell for cell in map(str.strip, row) if cell]
-        if not cells or all(re.fullmatch(r"[-=_*]{3,}|\x1a", cell) for cell in cells):
+        if not any(map(str.isalnum, "".join(cells))) and not (width == 1 and cells and is_missing(cells[0])):
             self.empty_lines.append(line)
             return False
         if not is_missing(cells[0]) and (
@@ -117,7 +122,7 @@ class _Body:
             or any(cells == list(filter(None, names)) for names in self.header.rows)
             or (width > 1 and len(cells) == 1 and cells[0][0].isalpha() and not is_value(cells[0]))
         ):
-            self.skipped.append((line, cells[0][:40]))
+            self.skipped.append((line, " ".join(cells)))
             return False
         if any(cell.strip() for cell in row[width:]):
             raise InputError(

@@ -149,7 +149,10 @@ def _hour_number_ms(column: Column, numerals: Numerals, notes: list[str]) -> Int
 
 def _over_midnights(clock_ms: Integers) -> Integers:
     """Times of day with no date, where a fall of over half a day begins the next day."""
-    return clock_ms + DAY_MS * np.cumsum(np.diff(clock_ms, prepend=clock_ms[0]) < -DAY_MS / 2)
+    changes_ms = np.diff(clock_ms, prepend=clock_ms[0])
+    if np.count_nonzero(changes_ms < 0) > 1 and len(np.unique(clock_ms)) == len(clock_ms):
+        return clock_ms  # one day, out of order
+    return clock_ms + DAY_MS * np.cumsum(changes_ms < -DAY_MS / 2)
 
 
 def _counted_ms(
@@ -178,16 +181,16 @@ def _counted_ms(
     if max(high, -low) * scale > 1e15:
         raise column.fault(np.abs(values).argmax(), "is too large to be a time")
     notes.append(f"{column} counts {unit or 'steps'} from a midnight.")
-    elapsed_ms = np.rint(values * scale).astype(np.int64)
-    repeats = unit == "hours" and high <= 24 and len(np.unique(elapsed_ms)) < len(elapsed_ms)
-    return (_over_midnights(elapsed_ms) if repeats else elapsed_ms), False, False
+    if unit == "hours" and low >= 0 and high <= 24:
+        return _over_midnights(_hour_number_ms(column, numerals, notes)), False, False
+    return np.rint(values * scale).astype(np.int64), False, False
 
 
 def _by_position(table: Table, options: ReadOptions, notes: list[str]) -> Times:
     if options.step_hours is None:
         raise InputError(
             f"has no time among its columns ({', '.join(map(str, table.columns))}): "
-            "name one with `time`, or give `step_hours`"
+            "name one with `time`, give `step_hours`, or check `separator`"
         )
     lines = table.columns[0].lines
     if inside := [line for line in table.empty_lines if lines[0] < line < lines[-1]]:
