@@ -15,3 +15,10 @@ register(
     "Islanded, with any generator output",
     {"actions": "continuous"},
 )
+register("Microgrid-FiniteFuel-v0", "mg_env.finite_fuel:FiniteFuelModel", "A week on one tank of fuel")
+register(
+    "Microgrid-FiniteFuelScarce-v0",
+    "mg_env.finite_fuel:FiniteFuelModel",
+    "FiniteFuel, undiscounted, so that the tank binds",
+    {"discount_rate": 0.0, "discomfort_cost": 2.3},
+)
