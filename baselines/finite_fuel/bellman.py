@@ -1,0 +1,130 @@
+"""The minimisation that the recursion, its bound and hindsight share.
+
+    W(t, x, q, g) = min over admissible actions of  running cost + worth · fuel burnt + C(t, x, q', g')
+
+W is the cost from step t on, in that step's money. It leaves out the resale of the fuel in the tank,
+worth · g, and pays for each litre as it is burnt instead: so a huge tank costs no precision. The
+continuation value C comes as `ahead[charge node, fuel node]`, on even steps from empty to the battery's
+capacity and to the fuel at the start.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mg_env.finite_fuel import FiniteFuelModel, physics
+from mg_env.finite_fuel.physics import Load, Order, Plant
+from mg_env.jit import inline_kernel, kernel
+
+
+class Problem(NamedTuple):
+    """A model as kernels take it."""
+
+    plant: Plant
+    means_kw: np.ndarray  # Of each step.
+
+    @classmethod
+    def of(cls, model: FiniteFuelModel) -> "Problem":
+        return cls(model.plant, model.demand.forecast_kw[:-1])
+
+
+@inline_kernel
+def fuel_worth(problem: Problem, step: int) -> float:
+    """What a litre that is kept to the end is worth at this step."""
+    return problem.plant.resale_per_l * physics.discount(problem.plant, problem.means_kw.size - step)
+
+
+@kernel
+def closing_values(plant: Plant, charge_nodes: int, fuel_nodes: int) -> np.ndarray:
+    """The terminal cost, as the last step's continuation value."""
+    ahead = np.empty((charge_nodes, fuel_nodes), np.float32)
+    for node in range(charge_nodes):
+        battery_kwh = plant.capacity_kwh * node / (charge_nodes - 1)
+        ahead[node, :] = physics.discount(plant, 1) * physics.recharge_cost(plant, battery_kwh)
+    return ahead
+
+
+@inline_kernel
+def locate(amount: float, span: float, nodes: int) -> tuple[int, float]:
+    """The node below an amount, on even nodes from 0 to `span`, and the share of the way to the next."""
+    position = min(max(amount * ((nodes - 1) / span), 0.0), nodes - 1.0) if span > 0 else 0.0
+    below = min(int(position), nodes - 2)
+    return below, position - below
+
+
+@inline_kernel
+def cost_ahead(
+    plant: Plant, worth: float, given: Order, battery_kwh: float, tank_l: float, ahead: np.ndarray
+) -> float:
+    """The cost of an admissible order in any state, plus the continuation value of what it leaves."""
+    after_kwh, after_l = physics.stores_after(plant, given, battery_kwh, tank_l)
+    charge, up = locate(after_kwh, plant.capacity_kwh, ahead.shape[0])
+    fuel, right = locate(after_l, plant.initial_l, ahead.shape[1])
+    lower = (1 - right) * ahead[charge, fuel] + right * ahead[charge, fuel + 1]
+    upper = (1 - right) * ahead[charge + 1, fuel] + right * ahead[charge + 1, fuel + 1]
+    return physics.running_cost(given) + worth * given.burnt_l + (1 - up) * lower + up * upper
+
+
+@kernel
+def best_action(
+    problem: Problem, step: int, opening_kw: float, battery_kwh: float, tank_l: float, ahead: np.ndarray
+) -> tuple[int, float]:
+    """The best admissible action in any state, and W there."""
+    plant, worth = problem.plant, fuel_worth(problem, step)
+    now = physics.load(plant, problem.means_kw[step], opening_kw)
+    best, least = physics.idle_action(now), math.inf
+    for action in range(physics.ACTIONS):
+        if physics.admissible(plant, now, battery_kwh, tank_l, action):
+            cost = cost_ahead(plant, worth, physics.order(plant, now, action), battery_kwh, tank_l, ahead)
+            if cost < least:
+                best, least = action, cost
+    return best, least
+
+
+@kernel
+def back_up(problem: Problem, step: int, opening_kw: float, ahead: np.ndarray, values: np.ndarray) -> None:
+    """Fill `values` with W at one demand, on the grid of `ahead`: `best_action` at every node, but fast."""
+    plant, worth = problem.plant, fuel_worth(problem, step)
+    now = physics.load(plant, problem.means_kw[step], opening_kw)
+    values.fill(np.inf)
+    for action in range(physics.ACTIONS):
+        if physics.applies(plant, now, action):
+            _try_action(plant, worth, now, action, ahead, values)
+
+
+@inline_kernel
+def _try_action(
+    plant: Plant, worth: float, now: Load, action: int, ahead: np.ndarray, values: np.ndarray
+) -> None:
+    # An order burns the same fuel at every node, so the inner loop is a shift, which vectorises.
+    charge_nodes, fuel_nodes = values.shape
+    given = physics.order(plant, now, action)
+    least_l = physics.least_tank_l(plant, given)
+    if least_l > plant.initial_l:
+        return
+    cells_per_l = (fuel_nodes - 1) / plant.initial_l if plant.initial_l > 0 else 0.0
+    # Unsigned indices spare numba's test for negative ones.
+    first = np.uint64(min(max(math.ceil(least_l * cells_per_l), 0), fuel_nodes - 1))
+    right = np.float32(max(first - given.burnt_l * cells_per_l, 0.0))
+    beside = np.uint64(first > 0)  # With nothing burnt, the last node has no neighbour and needs none.
+    cost = np.float32(physics.running_cost(given) + worth * given.burnt_l)
+    for node in range(charge_nodes):
+        battery_kwh = plant.capacity_kwh * node / (charge_nodes - 1)
+        after_kwh = physics.battery_after_kwh(plant, battery_kwh, given.battery_kw)
+        if not physics.fits(plant, after_kwh):
+            continue
+        below, share = locate(after_kwh, plant.capacity_kwh, charge_nodes)
+        low, high, up = np.uint64(below), np.uint64(below + 1), np.float32(share)
+        for fuel in range(np.uint64(fuel_nodes) - first):
+            lower = ahead[low, fuel] + right * (ahead[low, fuel + beside] - ahead[low, fuel])
+            upper = ahead[high, fuel] + right * (ahead[high, fuel + beside] - ahead[high, fuel])
+            values[node, first + fuel] = min(values[node, first + fuel], cost + lower + up * (upper - lower))
+
+
+@kernel
+def opening_cost(problem: Problem, opening_kw: float, ahead: np.ndarray) -> float:
+    """The cost of a whole episode, resale included, given the first step's continuation value."""
+    plant = problem.plant
+    least = best_action(problem, 0, opening_kw, plant.initial_kwh, plant.initial_l, ahead)[1]
+    return least - fuel_worth(problem, 0) * plant.initial_l

@@ -1,0 +1,114 @@
+"""Kernels that play a batch of episodes: state in, observations, masks and `info` out."""
+
+import math
+
+import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from mg_env.diesel.demand import DemandProcess, draw_next
+from mg_env.finite_fuel import physics
+from mg_env.finite_fuel.physics import Plant
+from mg_env.jit import inline_kernel, kernel
+
+DEMAND, BATTERY, TANK = range(3)  # Columns of the state, and the first ones of an observation.
+ELAPSED, DAY_SINE, DAY_COSINE = range(3, 6)
+DEMAND_LIMIT = 10.0  # An observed demand is clipped to this many scales.
+
+COST_KEYS = ("fuel_cost", "wear_cost", "discomfort_cost", "terminal_cost")
+INFO_KEYS = (
+    "demand_kw", "deficit_kw", "generator_kw", "battery_kw", "battery_kwh", "curtailed_kw", "unserved_kw",
+    "fuel_l", "fuel_left_l", *COST_KEYS,
+)  # fmt: skip
+
+_PLANT_SIZE = len(Plant._fields)
+
+
+def pack(plant: Plant, process: DemandProcess, demand_scale_kw: float) -> np.ndarray:
+    """All constants in one array, which numba takes many times faster than it takes named tuples."""
+    return np.array([*plant, demand_scale_kw, process.persistence, process.shock_kw, *process.forecast_kw])
+
+
+@inline_kernel
+def _plant(constants: np.ndarray) -> Plant:
+    return Plant(*to_fixed_tuple(constants, _PLANT_SIZE))
+
+
+@inline_kernel
+def _process(constants: np.ndarray) -> DemandProcess:
+    rest = constants[_PLANT_SIZE + 1 :]
+    return DemandProcess(rest[2:], rest[0], rest[1], math.inf)
+
+
+@kernel
+def observe(
+    constants: np.ndarray, step: int, state: np.ndarray, observations: np.ndarray, masks: np.ndarray
+) -> None:
+    plant, means_kw = _plant(constants), _process(constants).forecast_kw
+    mean_kw, elapsed = means_kw[step], 2 * step / (means_kw.size - 1) - 1
+    day_angle = step * plant.step_hours * math.tau / 24
+    clock = (elapsed, math.sin(day_angle), math.cos(day_angle))
+    per_kw, per_l = 1 / constants[_PLANT_SIZE], 1 / plant.capacity_l if plant.capacity_l else 0.0
+    for row in range(len(state)):
+        now = physics.load(plant, mean_kw, state[row, DEMAND])
+        battery_kwh, tank_l = state[row, BATTERY], state[row, TANK]
+        observations[row, DEMAND] = min(max(now.expected_kw * per_kw, -DEMAND_LIMIT), DEMAND_LIMIT)
+        observations[row, BATTERY] = 2 * battery_kwh * plant.soc_per_kwh - 1
+        observations[row, TANK] = 2 * tank_l * per_l - 1
+        observations[row, ELAPSED], observations[row, DAY_SINE], observations[row, DAY_COSINE] = clock
+        for action in range(physics.ACTIONS):
+            masks[row, action] = physics.admissible(plant, now, battery_kwh, tank_l, action)
+
+
+@kernel
+def advance(
+    constants: np.ndarray,
+    step: int,
+    actions: np.ndarray,
+    seeds: np.ndarray,
+    replay: np.ndarray,
+    state: np.ndarray,
+    observations: np.ndarray,
+    masks: np.ndarray,
+    rewards: np.ndarray,
+    info: np.ndarray,
+) -> None:
+    plant, process = _plant(constants), _process(constants)
+    mean_kw, last_step = process.forecast_kw[step], process.forecast_kw.size - 2
+    weight = physics.discount(plant, step)
+    closing_weight = physics.discount(plant, step + 1) if step == last_step else 0.0
+    for row in range(len(state)):
+        now = physics.load(plant, mean_kw, state[row, DEMAND])
+        idle = physics.idle_action(now)
+        given = physics.order(plant, now, idle + masks[row, actions[row]] * (actions[row] - idle))
+        battery_kwh, tank_l = physics.stores_after(plant, given, state[row, BATTERY], state[row, TANK])
+        terminal = 0.0
+        if step == last_step:
+            terminal = physics.recharge_cost(plant, battery_kwh) - plant.resale_per_l * tank_l
+        missing_kw = now.expected_kw - given.battery_kw - given.generator_kw
+
+        rewards[row] = -(weight * physics.running_cost(given) + closing_weight * terminal)
+        values = (
+            now.expected_kw, max(0.0, now.expected_kw), given.generator_kw, given.battery_kw, battery_kwh,
+            max(0.0, -missing_kw), max(0.0, missing_kw), given.burnt_l, tank_l,
+            weight * given.fuel_cost, weight * given.wear_cost, weight * given.discomfort_cost,
+            closing_weight * terminal,
+        )  # fmt: skip
+        for key in range(len(values)):
+            info[row, key] = values[key]
+        state[row, BATTERY], state[row, TANK] = battery_kwh, tank_l
+    if len(replay):
+        for row in range(len(state)):
+            state[row, DEMAND] = replay[row, min(step + 1, last_step)]
+    else:
+        draw_next(process, step, seeds, state[:, DEMAND])
+    observe(constants, step + 1, state, observations, masks)
+
+
+@kernel
+def nearest_admissible(masks: np.ndarray, actions: np.ndarray) -> np.ndarray:
+    """What the plant does with each action: an inadmissible one becomes spill or wait."""
+    admitted = actions.copy()
+    for row in range(actions.size):
+        if not masks[row, actions[row]]:
+            admitted[row] = physics.SPILL if masks[row, physics.SPILL] else physics.WAIT
+    return admitted
