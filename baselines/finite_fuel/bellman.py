@@ -104,10 +104,9 @@ def _try_action(
     if least_l > plant.initial_l:
         return
     cells_per_l = (fuel_nodes - 1) / plant.initial_l if plant.initial_l > 0 else 0.0
-    # Unsigned indices spare numba's test for negative ones.
-    first = np.uint64(min(max(math.ceil(least_l * cells_per_l), 0), fuel_nodes - 1))
+    first = min(max(math.ceil(least_l * cells_per_l), 0), fuel_nodes - 1)
     right = np.float32(max(first - given.burnt_l * cells_per_l, 0.0))
-    beside = np.uint64(first > 0)  # With nothing burnt, the last node has no neighbour and needs none.
+    beside = min(first, 1)  # With nothing burnt, the last node has no neighbour and needs none.
     cost = np.float32(physics.running_cost(given) + worth * given.burnt_l)
     for node in range(charge_nodes):
         battery_kwh = plant.capacity_kwh * node / (charge_nodes - 1)
@@ -115,11 +114,13 @@ def _try_action(
         if not physics.fits(plant, after_kwh):
             continue
         below, share = locate(after_kwh, plant.capacity_kwh, charge_nodes)
-        low, high, up = np.uint64(below), np.uint64(below + 1), np.float32(share)
-        for fuel in range(np.uint64(fuel_nodes) - first):
-            lower = ahead[low, fuel] + right * (ahead[low, fuel + beside] - ahead[low, fuel])
-            upper = ahead[high, fuel] + right * (ahead[high, fuel + beside] - ahead[high, fuel])
-            values[node, first + fuel] = min(values[node, first + fuel], cost + lower + up * (upper - lower))
+        low, high, up = ahead[below], ahead[below + 1], np.float32(share)
+        low_next, high_next, least = low[beside:], high[beside:], values[node, first:]
+        for fuel in range(least.size):
+            lower = low[fuel] + right * (low_next[fuel] - low[fuel])
+            upper = high[fuel] + right * (high_next[fuel] - high[fuel])
+            # Python's min would compile to a masked store, which is slow on AMD processors.
+            least[fuel] = np.minimum(least[fuel], cost + lower + up * (upper - lower))
 
 
 @kernel

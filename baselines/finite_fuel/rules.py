@@ -45,7 +45,7 @@ class ReserveOptions(Section):
 
 
 class FuelReserve(PriorityRule[ReserveOptions]):
-    """Battery first, but burns only fuel above a reserve, and only where that is cheaper than waiting."""
+    """Battery first, but keeps a reserve of fuel for peaks, and burns none where waiting is cheaper."""
 
     method = "fuel-reserve"
     options_type = ReserveOptions
@@ -66,5 +66,5 @@ def _barred(problem: Problem, reserve: float, steps: np.ndarray, states: np.ndar
         for action in _GENERATOR:
             given = physics.order(plant, now, action)
             dearer = physics.running_cost(given) >= physics.discomfort(plant, now, 0.0)
-            barred[row, action] = dearer or given.burnt_l > spare_l
+            barred[row, action] = dearer or (given.burnt_l > spare_l and now.expected_kw <= plant.limited_kw)
     return barred

@@ -20,6 +20,12 @@ ACTION_NAMES = (
     "spill", "charge", "wait", "battery, limited", "battery, full", "generator, limited", "generator, full",
 )  # fmt: skip
 
+# Factors of 0 or 1 by action, in place of branches that a batch's mixed actions would mispredict.
+_LIMITED = 1.0 * np.isin(range(ACTIONS), (BATTERY_LIMITED, GENERATOR_LIMITED))
+_FOLLOWS = 1.0 * np.isin(range(ACTIONS), (CHARGE, BATTERY_FULL, GENERATOR_FULL))
+_GENERATES = 1.0 * np.isin(range(ACTIONS), (GENERATOR_LIMITED, GENERATOR_FULL))
+_FALLS_SHORT = 1.0 * np.isin(range(ACTIONS), (WAIT, BATTERY_LIMITED, GENERATOR_LIMITED))
+
 # Overdrawing a store by less than this share of its capacity is rounding.
 ROUNDING = 1e-12
 
@@ -114,16 +120,11 @@ def load(plant: Plant, mean_kw: float, opening_kw: float) -> Load:
 
 
 @inline_kernel
-def _is_limited(action: int) -> bool:
-    return (action == BATTERY_LIMITED) | (action == GENERATOR_LIMITED)
-
-
-@inline_kernel
 def applies(plant: Plant, now: Load, action: int) -> bool:
     """Whether the action is one for this demand."""
     if action <= CHARGE:
         return now.expected_kw < 0
-    return now.expected_kw > plant.limited_kw if _is_limited(action) else now.expected_kw >= 0
+    return now.expected_kw > plant.limited_kw if _LIMITED[action] else now.expected_kw >= 0
 
 
 @inline_kernel
@@ -145,10 +146,7 @@ def discomfort(plant: Plant, now: Load, supplied_kw: float) -> float:
 
 @inline_kernel
 def order(plant: Plant, now: Load, action: int) -> Order:
-    # Products with 0 or 1 in place of branches, which a batch's mixed actions would mispredict.
-    limited, waits = 1.0 * _is_limited(action), 1.0 * (action == WAIT)
-    follows = 1.0 * ((action == CHARGE) | (action == BATTERY_FULL) | (action == GENERATOR_FULL))
-    generates = 1.0 * (action >= GENERATOR_LIMITED)
+    limited, follows, generates = _LIMITED[action], _FOLLOWS[action], _GENERATES[action]
     steady_kw = limited * plant.limited_kw
     supplied_kw = steady_kw + follows * now.expected_kw
     discounted_kwh = steady_kw * plant.flat_hours + follows * abs(
@@ -161,7 +159,7 @@ def order(plant: Plant, now: Load, action: int) -> Order:
         generates * plant.step_hours * (plant.idle_l_per_hour + plant.l_per_kwh * abs(supplied_kw)),
         generates * plant.fuel_price * discounted_l,
         (1 - generates) * plant.wear_cost * discounted_kwh,
-        (limited + waits) * discomfort(plant, now, steady_kw),
+        _FALLS_SHORT[action] * discomfort(plant, now, steady_kw),
     )
 
 

@@ -1,0 +1,38 @@
+import itertools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import baselines
+import mg_env
+
+ENV = "Microgrid-FiniteFuelScarce-v0"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_it_finds_the_best_of_all_action_sequences(seed):
+    settings = {"steps": 5, "discount_rate": 0.1, "battery": {"capacity_kwh": 3}, "tank": {"capacity_l": 2}}
+    sequences = np.array(list(itertools.product(range(7), repeat=5)))
+    envs = gym.make_vec(ENV, len(sequences), **settings)
+    options = {"demand_kw": np.random.default_rng(seed).uniform(-1, 2.5, 5)}
+    envs.reset(options=options)
+    least = -sum(envs.step(actions)[1] for actions in sequences.T).max()
+
+    oracle = baselines.solve(envs, "hindsight", charge_nodes=201, fuel_nodes=201)
+    assert baselines.score(oracle, envs, 1, options=options, compare=False).mean_cost == pytest.approx(least)
+    assert oracle.plan(options["demand_kw"][None]).costs[0] == pytest.approx(least, abs=0.01)
+
+
+def test_its_bound_lies_below_the_oracle_and_its_plans_are_admissible():
+    scorer = baselines.Scorer(mg_env.make_model(ENV, steps=36, tank={"capacity_l": 4}), 40)
+    report = scorer.score("hindsight")
+    assert report.overrides == 0
+    assert report.regret + report.regret_ci95 < 0
+    assert report.lower_bound < report.mean_cost
+
+
+def test_a_grid_too_large_is_refused_with_its_size():
+    oracle = baselines.solve(ENV, "hindsight", charge_nodes=100_000, fuel_nodes=100_000)
+    with pytest.raises(mg_env.InputError, match=r"would take 26,880\.0 GB"):
+        baselines.score(oracle, ENV, 1, compare=False)
