@@ -67,7 +67,8 @@ def empty_continuation(
     charges, fuels = grid.store_nodes(model, model.steps * demands)
     require_memory(
         4 * (model.steps + 1) * demands * (charges * fuels + 2) + 24 * demands**2,
-        f"a grid of {model.steps:,} steps, {demands:,} demands, {charges:,} charges and {fuels:,} fuel levels",
+        f"a grid of {model.steps:,} steps, {demands:,} demands, "
+        f"{charges:,} charges and {fuels:,} fuel levels",
     )
     demands_kw = model.demand.forecast_kw[:-1, None].copy()
     if shock_kw:

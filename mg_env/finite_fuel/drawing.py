@@ -12,6 +12,7 @@ def draw_week(model: FiniteFuelModel, figure: Figure, history: Columns) -> None:
     plant = model.plant
     power, battery, tank = figure.subplots(3, sharex=True, height_ratios=(2.5, 1, 1))
     hours = model.step_hours * np.arange(len(history["demand_kw"]) + 1)
+    power.use_sticky_edges = False  # Or stacked bars touch the frame.
     stacked_kw = np.zeros(hours.size - 1)
     for label, part_kw, colour in (
         ("battery", history["battery_kw"], rendering.BATTERY),
@@ -23,7 +24,6 @@ def draw_week(model: FiniteFuelModel, figure: Figure, history: Columns) -> None:
         power.fill([], [], color=colour, label=label)  # Bars have no colour in a legend until there are some.
         stacked_kw = stacked_kw + part_kw
     power.set(ylabel="Residual demand (kW)", xlim=(0, model.steps * model.step_hours))
-    power.use_sticky_edges = False
     power.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
 
     for axes, label, key, initial, capacity, colour in (
