@@ -25,3 +25,10 @@ register(
     "Village, with any generator output",
     VILLAGE | {"actions": "continuous"},
 )
+register("Microgrid-FiniteFuel-v0", "mg_env.finite_fuel:FiniteFuelModel", "A week on one tank of fuel")
+register(
+    "Microgrid-FiniteFuelScarce-v0",
+    "mg_env.finite_fuel:FiniteFuelModel",
+    "FiniteFuel, undiscounted, so that the tank binds",
+    {"discount_rate": 0.0, "discomfort_cost": 2.3},
+)
