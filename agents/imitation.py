@@ -28,6 +28,7 @@ def imitate(learner: Any, envs: VecNormalize, model: Model, recipe: Recipe) -> N
     rounds = math.ceil(recipe.imitation_steps / (recipe.envs * model.steps))
     optimiser = torch.optim.Adam(network.parameters(), _RATE)
     envs.seed(first_scenario(recipe, _IMITATING))
+    envs.reset()
     for done in track(range(rounds), "Imitating the oracle"):
         observations, masks, targets, returns = _collect(network, oracle, envs, oracle_steers=done == 0)
         batches = [rows for _ in range(_PASSES) for rows in torch.randperm(len(returns)).split(_BATCH)]
@@ -56,31 +57,25 @@ def _distribution(network: Any, observations: torch.Tensor, masks: torch.Tensor)
 
 
 def _collect(network: Any, oracle: Oracle, envs: VecNormalize, oracle_steers: bool) -> list[torch.Tensor]:
-    """One episode in each environment: observations, masks, the oracle's actions and discounted returns."""
-    model, steps = oracle.model, []
-    observations: Any = envs.reset()
-    for _ in range(model.steps):
-        masks = np.stack(envs.env_method("action_masks")) if model.discrete else np.zeros((envs.num_envs, 0))
-        targets, _ = oracle.predict(
-            np.asarray(envs.get_original_obs()), action_masks=masks if model.discrete else None
-        )
+    """A horizon's worth of steps: observations, masks, the oracle's actions, and discounted returns."""
+    discrete, steps = oracle.model.discrete, []
+    observations: Any = envs.normalize_obs(envs.get_original_obs())
+    for _ in range(oracle.model.steps):
+        masks = np.stack(envs.env_method("action_masks")) if discrete else np.zeros((envs.num_envs, 0))
+        targets = oracle.act(np.asarray(envs.get_original_obs()), masks if discrete else None)
         with torch.no_grad():
             chosen = (
                 _distribution(network, torch.as_tensor(observations), torch.as_tensor(masks)).mode().numpy()
             )
-        chosen = chosen if model.discrete else chosen.clip(-1, 1)
-        following, _, _, _ = envs.step(targets if oracle_steers else chosen)
-        steps.append(
-            (
-                observations,
-                masks,
-                targets if model.discrete else targets.astype(np.float32),
-                envs.get_original_reward(),
-            )
-        )
+        if not discrete:
+            targets, chosen = targets.astype(np.float32), chosen.clip(-1, 1)
+        following, _, ended, _ = envs.step(targets if oracle_steers else chosen)
+        steps.append((observations, masks, targets, envs.get_original_reward(), ended))
         observations = following
-    *columns, rewards = (np.array(column) for column in zip(*steps, strict=True))
+    *columns, rewards, ended = (np.array(column) for column in zip(*steps, strict=True))
     returns = envs.normalize_reward(rewards)
-    for step in range(model.steps - 2, -1, -1):
-        returns[step] += envs.gamma * returns[step + 1]
+    with torch.no_grad():
+        later = network.predict_values(torch.as_tensor(observations))[:, 0].numpy()
+    for step in reversed(range(len(returns))):
+        later = returns[step] = returns[step] + envs.gamma * ~ended[step] * later
     return [torch.as_tensor(column).flatten(0, 1) for column in (*columns, returns)]

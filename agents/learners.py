@@ -12,10 +12,10 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
-from agents.adapter import SB3VecEnv
 from agents.recipes import ALGORITHMS, Recipe
-from mg_env import InputError, MicrogridVectorEnv, Model, VectorActionMask
-from mg_env.errors import unknown_name
+from agents.staggering import StaggeredEnvs
+from mg_env import InputError, Model
+from mg_env.errors import unknown_name, whole_number
 from mg_env.scenarios import POOL_SIZE
 
 _ACTIVATIONS = {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh, "silu": torch.nn.SiLU}
@@ -28,7 +28,9 @@ def algorithm_type(recipe: Recipe) -> Any:
 
 def training_envs(model: Model, recipe: Recipe) -> VecNormalize:
     """Behind the mask, with rewards scaled so that one preset serves euros and pesos alike."""
-    envs = SB3VecEnv(VectorActionMask(MicrogridVectorEnv(model, recipe.envs)), step_info=False)
+    # Off-policy algorithms have no rollouts: their replay buffer mixes the steps.
+    rollout_steps = recipe.hyperparameters.get("n_steps") if recipe.algo.endswith("ppo") else model.steps
+    envs = StaggeredEnvs(model, recipe.envs, whole_number("n_steps", rollout_steps, 1))
     gamma = recipe.hyperparameters.get("gamma", 0.99)
     return VecNormalize(envs, norm_obs=recipe.normalize_observations, clip_reward=np.inf, gamma=gamma)
 
@@ -71,4 +73,4 @@ def new_learner(recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
 
 
 def _is_number(value: Any, kind: type) -> bool:
-    return isinstance(value, int | kind) and math.isfinite(value)
+    return type(value) in (int, kind) and math.isfinite(value)

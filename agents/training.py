@@ -84,7 +84,7 @@ def _learn(run: Run, learner: BaseAlgorithm, envs: VecNormalize, curve: Curve, l
             imitate(learner, envs, run.model, recipe)
         envs.seed(learners.first_scenario(recipe, _RESUMING, learner.num_timesteps))
         learner.learn(
-            max(0, recipe.steps - learner.num_timesteps), checkpoints, None, reset_num_timesteps=False
+            max(0, recipe.steps - learner.num_timesteps), checkpoints, 10**9, reset_num_timesteps=False
         )
     run.draw_curve(curve)
     run.outcome = {

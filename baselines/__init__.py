@@ -1,6 +1,7 @@
 """The answers: each model's oracles and rules, and scoring against them."""
 
 from baselines.estimates import LowerBound
+from baselines.explaining import Explanation, explain
 from baselines.oracle import Explainer, Hindsight, Oracle, Plans, Solution
 from baselines.progress import show_progress
 from baselines.registry import methods, register_methods, solve
@@ -11,6 +12,7 @@ from baselines.storage import load
 
 __all__ = [
     "Explainer",
+    "Explanation",
     "Hindsight",
     "LowerBound",
     "Oracle",
@@ -18,6 +20,7 @@ __all__ = [
     "Report",
     "Scorer",
     "Solution",
+    "explain",
     "load",
     "methods",
     "register_methods",

@@ -17,6 +17,7 @@ from baselines.registry import find_method, solve
 from mg_env import InputError, Model, make_model
 
 _WORTH_KEEPING_SECONDS = 0.5
+_BYTES_WORTH_A_SECOND = 10**8  # A larger file is no quicker to load than to solve.
 _MOST_BYTES = 2 * 10**9
 
 
@@ -36,7 +37,7 @@ def _solved(env_id: str, settings_json: str, method: str) -> Oracle:
     model, folder = make_model(env_id, **json.loads(settings_json)), cache_folder()
     if folder is None:
         return solve(model, method)
-    sources = [_source_digest(kind) for kind in (type(model), find_method(model, method), Model, Oracle)]
+    sources = list(map(_source_digest, [type(model), find_method(model, method), Model, Oracle]))
     key = json.dumps([mg_env.__version__, env_id, settings_json, method, sources])
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.oracle.npz"
     with contextlib.suppress(InputError):  # A missing or damaged entry is solved again.
@@ -45,7 +46,7 @@ def _solved(env_id: str, settings_json: str, method: str) -> Oracle:
     if oracle.solution.details.get("interrupted"):
         raise KeyboardInterrupt  # Half an oracle must not become the yardstick.
     size = sum(array.nbytes for array in oracle.solution.arrays.values())
-    if (oracle.solution.solve_seconds or 0) > _WORTH_KEEPING_SECONDS and size < _MOST_BYTES / 2:
+    if (oracle.solution.solve_seconds or 0) > _WORTH_KEEPING_SECONDS + size / _BYTES_WORTH_A_SECOND:
         with contextlib.suppress(InputError, OSError):  # A cache that cannot be written is only slower.
             oracle.save(path)
             _drop_oldest(folder)

@@ -46,7 +46,9 @@ class Transition:
     step: int
     observations: np.ndarray  # Before the step.
     masks: np.ndarray | None
-    actions: np.ndarray  # As the policy gave them.
+    admitted: np.ndarray  # The actions that the mask let through.
+    rewards: np.ndarray
+    following: np.ndarray  # The observations after the step.
     info: dict[str, np.ndarray]
     info_table: np.ndarray  # The model's info keys as columns. The next step overwrites it.
 
@@ -71,11 +73,12 @@ def play(policy: BatchPolicy, model: Model, scenarios: Scenarios) -> Iterator[Tr
     for step in range(model.steps):
         masks = info.get("action_mask")
         try:
-            actions = policy(observations, masks, step)
-            following, _, _, _, info = envs.step(actions)
+            following, rewards, _, _, info = envs.step(policy(observations, masks, step))
         except InputError as error:
             raise InputError(f"the policy failed at step {step}: {error}") from error
-        yield Transition(step, observations, masks, actions, info, microgrids.episodes.batch.info)
+        yield Transition(
+            step, observations, masks, envs.admitted, rewards, following, info, microgrids.episodes.batch.info
+        )
         observations = following
 
 
@@ -90,7 +93,7 @@ def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
         for batch in scenarios.batches():
             size = batch.seeds.size
             rows = slice(done, done + size)
-            act, floors[rows] = _prepare(policy, model, batch)
+            act, floors[rows] = prepare(policy, model, batch)
             for transition in play(act, model, batch):
                 sums[rows] += transition.info_table
                 overrides[rows] += transition.info["action_overridden"]
@@ -118,11 +121,11 @@ def rollout(
     """One episode behind the mask: each item of `info`, step by step."""
     model = make_model(env)
     scenario = Scenarios.of(model, 1, seed, options)
-    steps = [transition.info for transition in play(_prepare(policy, model, scenario)[0], model, scenario)]
+    steps = [transition.info for transition in play(prepare(policy, model, scenario)[0], model, scenario)]
     return {key: np.concatenate([info[key] for info in steps]) for key in model.info_keys}
 
 
-def _prepare(policy: Any, model: Model, scenarios: Scenarios) -> tuple[BatchPolicy, np.ndarray | float]:
+def prepare(policy: Any, model: Model, scenarios: Scenarios) -> tuple[BatchPolicy, np.ndarray | float]:
     if not isinstance(policy, Hindsight):
         return as_batch_policy(policy, model), -np.inf
     policy.model.require_same_problem(model, f"the {policy.method} solver")

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import typer
 
-from mg_cli import listing, score, solve, train
+from mg_cli import explain, listing, score, solve, train
 from mg_env import InputError
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app.command("list")(listing.list_environments)
 app.command()(solve.solve)
 app.command()(score.score)
 app.command()(train.train)
+app.command()(explain.explain)
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:

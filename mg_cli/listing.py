@@ -1,7 +1,7 @@
 """`mg-env list`."""
 
 import json
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -38,7 +38,7 @@ def list_environments(
 def _describe(env: str, as_json: bool) -> None:
     model = make_model(env)
     settings = model.settings.model_dump(mode="json")
-    methods = {
+    methods: dict[str, dict[str, Any]] = {
         name: {
             "kind": one.kind,
             "summary": (one.__doc__ or "").partition("\n")[0],

@@ -45,6 +45,7 @@ class Model(ABC, Generic[Settings]):
     info_keys: tuple[str, ...]
     steps: int
     step_hours: float
+    start_hour: float = 0.0  # The time of day at the first step.
     currency: str
     state_size: int
     weather_shape: tuple[int, ...]  # Of all that is random in one episode.

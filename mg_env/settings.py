@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 import typing
 from collections.abc import Iterable, Mapping
@@ -94,14 +95,18 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
         raw = path.read_bytes()
         utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = raw.decode("utf-16" if utf16 else "utf-8-sig")
-        settings = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        # Pasting from a web page or a word processor brings no-break spaces.
+        lines = text.replace("\N{NO-BREAK SPACE}", " ").splitlines()
+        settings = tomllib.loads("\n".join(lines))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise InputError(f"{path}, line {line}, is not UTF-8: save the file as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        line_number = re.search(r"line (\d+)", str(error))
+        quoted = lines[int(line_number[1]) - 1 if line_number else -1]
+        raise InputError(f"{path} is not valid TOML: {error}: {quoted!r:.80}") from None
     for section in settings.values():
         if isinstance(section, dict) and isinstance(section.get("file"), str):
             section["file"] = str(path.parent / section["file"])

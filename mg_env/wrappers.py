@@ -45,6 +45,7 @@ class VectorActionMask(VectorWrapper):
     def __init__(self, env: VectorEnv) -> None:
         self._microgrid = _microgrid_under(env, MicrogridVectorEnv, gym.vector.VectorActionWrapper)
         super().__init__(env)
+        self.admitted = np.empty(0)  # The last step's actions, as they were played.
 
     def action_masks(self) -> np.ndarray:
         return self._microgrid.action_masks()
@@ -54,7 +55,7 @@ class VectorActionMask(VectorWrapper):
         if not episodes.running:  # This step only resets, or is refused.
             return self.env.step(actions)
         wanted = episodes.checked(actions)
-        admitted = episodes.model.nearest_admissible(episodes.batch, wanted)
+        self.admitted = admitted = episodes.model.nearest_admissible(episodes.batch, wanted)
         result = self.env.step(admitted)
         info = result[4].get("final_info", result[4])
         changed = admitted != wanted

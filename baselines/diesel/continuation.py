@@ -9,8 +9,8 @@ from pydantic import Field
 from baselines.diesel import bellman
 from baselines.resources import require_memory
 from mg_env import Section
+from mg_env.demand import demand_paths
 from mg_env.diesel import DieselModel, physics
-from mg_env.diesel.demand import demand_paths
 from mg_env.diesel.physics import Plant
 from mg_env.diesel.stepping import CHARGE, DEMAND, RUNNING
 from mg_env.jit import inline_kernel, kernel
@@ -43,6 +43,13 @@ class Continuation(NamedTuple):
     def store(self, step: int, values: np.ndarray) -> None:
         self.offsets[step] = values.min()
         self.table[step] = values - self.offsets[step]
+
+
+def for_any_demand(values: np.ndarray) -> Continuation:
+    """A table with one demand node, from values by [step, running, charge node]."""
+    offsets = values.min(axis=(1, 2))
+    table = (values - offsets[:, None, None])[:, None].astype(np.float32)
+    return Continuation(table, offsets, np.zeros(len(values)), np.ones(len(values)))
 
 
 def forecast_kw(model: DieselModel) -> np.ndarray:

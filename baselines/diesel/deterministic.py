@@ -5,11 +5,11 @@ from pydantic import Field
 
 from baselines.diesel import bellman, continuation
 from baselines.diesel.acting import DieselOracle, TableOracle
-from baselines.diesel.continuation import Continuation, GridOptions
+from baselines.diesel.continuation import GridOptions
 from baselines.oracle import Hindsight, Plans, Solution
 from baselines.resources import require_memory, thread_map
+from mg_env.demand import DemandProcess, drift_kw
 from mg_env.diesel import DieselModel, physics
-from mg_env.diesel.demand import DemandProcess, drift_kw
 from mg_env.diesel.physics import Plant
 from mg_env.diesel.stepping import DEMAND
 from mg_env.jit import kernel
@@ -25,12 +25,10 @@ class Forecast(TableOracle[GridOptions]):
     @classmethod
     def compute(cls, model: DieselModel, options: GridOptions) -> Solution:
         charges = options.charge_nodes or continuation.default_charge_nodes(model)
-        ahead = continuation.empty_continuation(model, charges, spacing_kw=0.0)
+        _require_room(model.steps, charges)
         closing = bellman.closing_values(model.plant, charges)
-        path_kw = continuation.forecast_kw(model)
-        for step, values in enumerate(bellman.back_up_path(model.plant, options.outputs, path_kw, closing)):
-            ahead.store(step, values)
-        return Solution(ahead._asdict())
+        values = bellman.back_up_path(model.plant, options.outputs, continuation.forecast_kw(model), closing)
+        return Solution(continuation.for_any_demand(values)._asdict())
 
 
 class MpcOptions(GridOptions):
@@ -52,19 +50,19 @@ class RollingHorizon(DieselOracle[MpcOptions]):
         model, options = self.model, self.options
         horizon = max(1, round(options.horizon_hours / model.step_hours))
         charges = options.charge_nodes or (continuation.default_charge_nodes(model) + 1) // 2
-        require_memory(16 * min(horizon, model.steps) * charges, f"a plan over {charges:,} charges")
+        _require_room(min(horizon, model.steps), charges)
         closing = bellman.closing_values(model.plant, charges)
         rounding_kw = model.demand.shock_kw / 2 or model.demand_scale_kw / 1000
         forecast_kw = model.demand.forecast_kw[steps]
         seen_kw = forecast_kw + rounding_kw * np.rint((states[:, DEMAND] - forecast_kw) / rounding_kw)
         starts, plan_of_row = np.unique(steps + 1j * seen_kw, return_inverse=True)
 
-        table = np.empty((starts.size, 1, 2, charges), np.float32)
-        ahead = Continuation(table, np.zeros(starts.size), np.zeros(starts.size), np.ones(starts.size))
-        for plan, start in enumerate(starts):
-            step = int(start.real)
-            path_kw = _expected_path(model.demand, step, start.imag, min(horizon, model.steps - step))
-            ahead.store(plan, bellman.back_up_path(model.plant, options.outputs, path_kw, closing)[0])
+        def plan_from(step: int, demand_kw: float) -> np.ndarray:
+            path_kw = _expected_path(model.demand, step, demand_kw, min(horizon, model.steps - step))
+            return bellman.back_up_path(model.plant, options.outputs, path_kw, closing)[0]
+
+        # Each plan takes the place of a step in the table.
+        ahead = continuation.for_any_demand(np.array([plan_from(int(one.real), one.imag) for one in starts]))
         return continuation.look_ahead(model.plant, options.outputs, ahead, plan_of_row, states, needed_kw)[0]
 
 
@@ -76,7 +74,7 @@ class DieselHindsight(Hindsight[DieselModel, GridOptions]):
     def plan(self, weather: np.ndarray) -> Plans:
         model, outputs = self.model, self.options.outputs
         charges = self.options.charge_nodes or max(321, continuation.default_charge_nodes(model))
-        require_memory(32 * model.steps * charges, f"a plan of {model.steps:,} steps and {charges:,} charges")
+        _require_room(model.steps, charges)
         running = float(model.settings.generator.initially_on)
         paths_kw, path_of_row = np.unique(weather, axis=0, return_inverse=True)
 
@@ -93,6 +91,10 @@ class DieselHindsight(Hindsight[DieselModel, GridOptions]):
             fine,
             bellman.ALLOWANCE_FACTOR * np.abs(fine - coarse),
         )
+
+
+def _require_room(steps: int, charges: int) -> None:
+    require_memory(40 * steps * charges, f"a plan of {steps:,} steps and {charges:,} charges")
 
 
 @kernel

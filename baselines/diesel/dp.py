@@ -14,8 +14,8 @@ from baselines.estimates import LowerBound
 from baselines.oracle import Explainer, Solution
 from baselines.progress import track
 from baselines.quadrature import gaussian_weights
+from mg_env.demand import drift_kw
 from mg_env.diesel import DieselModel
-from mg_env.diesel.demand import drift_kw
 from mg_env.diesel.stepping import CHARGE, DEMAND, RUNNING
 
 if TYPE_CHECKING:

@@ -18,8 +18,8 @@ from baselines.oracle import Solution
 from baselines.progress import track
 from baselines.resources import require_memory
 from mg_env import Pool
+from mg_env.demand import drift_kw
 from mg_env.diesel import DieselModel
-from mg_env.diesel.demand import drift_kw
 from mg_env.scenarios import consecutive_seeds
 
 

@@ -18,7 +18,7 @@ from baselines.finite_fuel.relaxation import relaxation_bound
 from baselines.oracle import Explainer, Solution
 from baselines.progress import track
 from baselines.quadrature import gaussian_weights
-from mg_env.diesel.demand import drift_kw
+from mg_env.demand import drift_kw
 from mg_env.finite_fuel import FiniteFuelModel, physics
 from mg_env.finite_fuel.stepping import BATTERY, DEMAND, TANK
 from mg_env.jit import kernel

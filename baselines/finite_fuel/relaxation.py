@@ -15,7 +15,7 @@ from baselines.finite_fuel.continuation import Continuation, bracket
 from baselines.quadrature import shifted_lattice
 from baselines.resources import thread_map
 from mg_env import Pool
-from mg_env.diesel.demand import drift_kw
+from mg_env.demand import drift_kw
 from mg_env.finite_fuel import FiniteFuelModel, physics
 from mg_env.jit import kernel
 from mg_env.scenarios import consecutive_seeds, uniform

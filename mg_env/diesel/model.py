@@ -1,13 +1,13 @@
 """The diesel microgrid as a `Model`."""
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 from gymnasium import spaces
 
+from mg_env.demand import DEMAND_LIMIT, demand_paths
 from mg_env.diesel import stepping
-from mg_env.diesel.demand import demand_paths, demand_process
+from mg_env.diesel.demand import demand_process
 from mg_env.diesel.physics import FULL_DISCHARGE, plant_from
 from mg_env.diesel.settings import DieselSettings
 from mg_env.model import Batch, Columns, Model
@@ -53,13 +53,13 @@ class DieselModel(Model[DieselSettings]):
         super().__init__(env_id, settings)
         self.steps, self.step_hours, self.currency = settings.steps, settings.step_hours, settings.currency
         self.weather_shape = (settings.steps,)
+        self.start_hour = demand.start_hour
         self.plant = plant_from(settings)
         self.demand = demand_process(settings)
-        typical_kw = (np.abs(self.demand.forecast_kw) + 3 * self.demand.spread_kw).max()
-        self.demand_scale_kw = _round_up(typical_kw or self.plant.max_kw)
+        self.demand_scale_kw = self.demand.scale_kw(self.plant.max_kw)
         self._constants = stepping.pack(self.plant, self.demand, self.demand_scale_kw)
 
-        high = np.array([stepping.DEMAND_LIMIT, 1, 1, 1, 1, 1], np.float32)
+        high = np.array([DEMAND_LIMIT, 1, 1, 1, 1, 1], np.float32)
         low = -high
         low[stepping.RUNNING] = 0
         self.observation_space = spaces.Box(low, high)
@@ -114,9 +114,3 @@ class DieselModel(Model[DieselSettings]):
         from mg_env.diesel.drawing import draw_dispatch
 
         draw_dispatch(self, figure, history)
-
-
-def _round_up(value: float) -> float:
-    """The next of 1, 2, 5, 10, 20, ..., so that a small change of settings keeps the scale."""
-    decade = 10.0 ** math.floor(math.log10(value))
-    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= value)

@@ -5,14 +5,13 @@ import math
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from mg_env.demand import DEMAND_LIMIT, DemandProcess, move_on, opening_kw, unpacked
 from mg_env.diesel import physics
-from mg_env.diesel.demand import DemandProcess, draw_next, opening_kw
 from mg_env.diesel.physics import Plant, Situation
 from mg_env.jit import inline_kernel, kernel
 
 DEMAND, CHARGE, RUNNING = range(3)  # Columns of the state, and the first ones of an observation.
 ELAPSED, DAY_SINE, DAY_COSINE = range(3, 6)
-DEMAND_LIMIT = 10.0  # An observed demand is clipped to this many scales.
 
 COST_KEYS = ("fuel_cost", "start_cost", "curtailment_cost", "unserved_cost", "terminal_cost")
 INFO_KEYS = (
@@ -24,15 +23,13 @@ _PLANT_SIZE = len(Plant._fields)
 
 
 def pack(plant: Plant, process: DemandProcess, demand_scale_kw: float) -> np.ndarray:
-    """All constants in one array, which numba takes many times faster than it takes named tuples."""
-    return np.concatenate([plant, [demand_scale_kw, *process[1:]], process.forecast_kw])
+    return np.concatenate([plant, [demand_scale_kw], process.packed()])
 
 
 @inline_kernel
 def _unpack(constants: np.ndarray) -> tuple[Plant, DemandProcess, float]:
-    rest = constants[_PLANT_SIZE:]
-    process = DemandProcess(rest[4:], rest[1], rest[2], rest[3])
-    return Plant(*to_fixed_tuple(constants, _PLANT_SIZE)), process, rest[0]
+    plant = Plant(*to_fixed_tuple(constants, _PLANT_SIZE))
+    return plant, unpacked(constants[_PLANT_SIZE + 1 :]), constants[_PLANT_SIZE]
 
 
 @inline_kernel
@@ -142,11 +139,7 @@ def advance(
             info[row, key] = values[key]
         state[row, CHARGE] = after.battery_kwh
         state[row, RUNNING] = running
-    if len(replay):
-        for row in range(state.shape[0]):
-            state[row, DEMAND] = replay[row, min(step + 1, last_step)]
-    else:
-        draw_next(process, step, seeds, state[:, DEMAND])
+    move_on(process, step, seeds, replay, state[:, DEMAND])
     observe(constants, step + 1, state, observations, masks)
 
 

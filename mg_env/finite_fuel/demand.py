@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mg_env.diesel.demand import DemandProcess
+from mg_env.demand import DemandProcess
 from mg_env.finite_fuel.settings import FiniteFuelSettings
 
 
@@ -13,21 +13,14 @@ def mean_decay(exponent: float) -> float:
     return -math.expm1(-exponent) / exponent if exponent else 1.0
 
 
-def mean_path_kw(settings: FiniteFuelSettings) -> np.ndarray:
-    """The mean residual demand of each step."""
-    demand = settings.demand
-    days = settings.step_hours * np.arange(settings.steps) / 24
-    if demand.daily_kw is None:
-        return demand.mean_kw + demand.amplitude_kw * np.cos(2 * np.pi * days)
-    times = np.arange(len(demand.daily_kw)) / len(demand.daily_kw)
-    return np.interp(days, times, demand.daily_kw, period=1)
-
-
 def demand_process(settings: FiniteFuelSettings) -> DemandProcess:
     demand, step_hours = settings.demand, settings.step_hours
-    means_kw = mean_path_kw(settings)
+    means_kw = demand.site_kw(settings.steps, step_hours)
+    if means_kw is None:
+        days = demand.hours(settings.steps, step_hours) / 24
+        means_kw = demand.mean_kw + demand.amplitude_kw * np.cos(2 * np.pi * days)
     return DemandProcess(
-        forecast_kw=np.append(means_kw, means_kw[-1]),
+        forecast_kw=means_kw,
         persistence=math.exp(-demand.reversion * step_hours),
         shock_kw=demand.volatility * math.sqrt(step_hours * mean_decay(2 * demand.reversion * step_hours)),
         cap_kw=math.inf,

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from gymnasium import spaces
 
-from mg_env.diesel.demand import demand_paths
-from mg_env.diesel.model import _round_up
+from mg_env.demand import DEMAND_LIMIT, demand_paths
 from mg_env.finite_fuel import physics, stepping
 from mg_env.finite_fuel.demand import demand_process
 from mg_env.finite_fuel.settings import FiniteFuelSettings
@@ -54,15 +53,17 @@ class FiniteFuelModel(Model[FiniteFuelSettings]):
     state_size = 3
 
     def __init__(self, env_id: str, settings: FiniteFuelSettings) -> None:
+        demand = settings.demand.with_series(settings.steps, settings.step_hours)
+        settings = settings.model_copy(update={"demand": demand})
         super().__init__(env_id, settings)
         self.currency, self.steps, self.step_hours = settings.currency, settings.steps, settings.step_hours
+        self.start_hour = demand.start_hour
         self.plant = physics.plant_from(settings)
         self.demand = demand_process(settings)
         self.weather_shape = (self.steps,)
-        high_kw = np.abs(self.demand.forecast_kw).max() + 3 * self.demand.spread_kw.max()
-        self.demand_scale_kw = _round_up(high_kw or settings.limited_kw)
+        self.demand_scale_kw = self.demand.scale_kw(settings.limited_kw)
         self._constants = stepping.pack(self.plant, self.demand, self.demand_scale_kw)
-        high = np.array([stepping.DEMAND_LIMIT, 1, 1, 1, 1, 1], np.float32)
+        high = np.array([DEMAND_LIMIT, 1, 1, 1, 1, 1], np.float32)
         self.observation_space = spaces.Box(-high, high)
         self.action_space = spaces.Discrete(physics.ACTIONS)
 

@@ -37,6 +37,7 @@ class Plant(NamedTuple):
     """The settings as kernels take them: all floats, so that they also travel as one array."""
 
     step_hours: float
+    start_hour: float
     discount_exponent: float  # Of one step.
     limited_kw: float
     capacity_kwh: float
@@ -69,6 +70,7 @@ def plant_from(settings: FiniteFuelSettings) -> Plant:
     unit_variance = (mean_decay(discount) - mean_decay(discount + decay)) / decay
     return Plant(
         step_hours=hours,
+        start_hour=settings.demand.start_hour,
         discount_exponent=discount,
         limited_kw=settings.limited_kw,
         capacity_kwh=battery.capacity_kwh,

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from mg_env.profiles import SiteDemand
 from mg_env.settings import Section
 
 _HIGHEST_GAIN = 4 / 27  # The maximum of q (1 - q)² on [0, 1].
@@ -46,17 +47,16 @@ class Fuel(Section):
     l_per_kwh: float = Field(default=0.35, ge=0)
 
 
-class Demand(Section):
+class Demand(SiteDemand):
     """Load less renewable power: a daily mean, and an Ornstein-Uhlenbeck deviation from it.
 
-    The mean is mean_kw + amplitude_kw · cos(2π t / 24 h), unless `daily_kw` replaces that whole sum.
+    The mean is mean_kw + amplitude_kw · cos(2π t / 24 h), unless a site's own profile replaces it.
     """
 
     reversion: float = Field(default=0.2, ge=0)  # per hour
     volatility: float = Field(default=0.45, ge=0)  # kW per √hour
     mean_kw: float = 0.2
     amplitude_kw: float = 1.0
-    daily_kw: tuple[float, ...] | None = Field(default=None, min_length=1)  # At even times from midnight.
 
 
 class FiniteFuelSettings(Section):

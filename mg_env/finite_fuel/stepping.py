@@ -5,14 +5,13 @@ import math
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from mg_env.diesel.demand import DemandProcess, draw_next
+from mg_env.demand import DEMAND_LIMIT, DemandProcess, move_on, unpacked
 from mg_env.finite_fuel import physics
 from mg_env.finite_fuel.physics import Plant
 from mg_env.jit import inline_kernel, kernel
 
 DEMAND, BATTERY, TANK = range(3)  # Columns of the state, and the first ones of an observation.
 ELAPSED, DAY_SINE, DAY_COSINE = range(3, 6)
-DEMAND_LIMIT = 10.0  # An observed demand is clipped to this many scales.
 
 COST_KEYS = ("fuel_cost", "wear_cost", "discomfort_cost", "terminal_cost")
 INFO_KEYS = (
@@ -24,8 +23,7 @@ _PLANT_SIZE = len(Plant._fields)
 
 
 def pack(plant: Plant, process: DemandProcess, demand_scale_kw: float) -> np.ndarray:
-    """All constants in one array, which numba takes many times faster than it takes named tuples."""
-    return np.array([*plant, demand_scale_kw, process.persistence, process.shock_kw, *process.forecast_kw])
+    return np.concatenate([plant, [demand_scale_kw], process.packed()])
 
 
 @inline_kernel
@@ -35,8 +33,7 @@ def _plant(constants: np.ndarray) -> Plant:
 
 @inline_kernel
 def _process(constants: np.ndarray) -> DemandProcess:
-    rest = constants[_PLANT_SIZE + 1 :]
-    return DemandProcess(rest[2:], rest[0], rest[1], math.inf)
+    return unpacked(constants[_PLANT_SIZE + 1 :])
 
 
 @kernel
@@ -45,7 +42,7 @@ def observe(
 ) -> None:
     plant, means_kw = _plant(constants), _process(constants).forecast_kw
     mean_kw, elapsed = means_kw[step], 2 * step / (means_kw.size - 1) - 1
-    day_angle = step * plant.step_hours * math.tau / 24
+    day_angle = (plant.start_hour + step * plant.step_hours) * math.tau / 24
     clock = (elapsed, math.sin(day_angle), math.cos(day_angle))
     per_kw, per_l = 1 / constants[_PLANT_SIZE], 1 / plant.capacity_l if plant.capacity_l else 0.0
     for row in range(len(state)):
@@ -96,11 +93,7 @@ def advance(
         for key in range(len(values)):
             info[row, key] = values[key]
         state[row, BATTERY], state[row, TANK] = battery_kwh, tank_l
-    if len(replay):
-        for row in range(len(state)):
-            state[row, DEMAND] = replay[row, min(step + 1, last_step)]
-    else:
-        draw_next(process, step, seeds, state[:, DEMAND])
+    move_on(process, step, seeds, replay, state[:, DEMAND])
     observe(constants, step + 1, state, observations, masks)
 
 

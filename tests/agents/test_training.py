@@ -116,7 +116,8 @@ def test_the_warm_start_copies_the_oracle(tmp_path, env_id):
     }
     run = agents.train(env, tmp_path, overrides=options, warm_start=True)
     assert run.name.endswith("(warm start)")
-    assert curve(run)[0]["score"] > 50
+    cold = agents.train(env, tmp_path / "cold", overrides=options | {"imitation_steps": 0})
+    assert curve(run)[0]["regret"] < curve(cold)[0]["regret"] / 2
 
 
 @pytest.mark.parametrize(

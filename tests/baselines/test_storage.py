@@ -60,7 +60,7 @@ def test_a_failed_save_leaves_the_earlier_file(env, tmp_path, monkeypatch):
 
 def test_the_cache_keeps_oracles_by_settings_and_version(tmp_path, monkeypatch):
     monkeypatch.setenv("MG_ENV_CACHE", str(tmp_path))
-    monkeypatch.setattr(cache, "_WORTH_KEEPING_SECONDS", 0)
+    monkeypatch.setattr(cache, "_WORTH_KEEPING_SECONDS", -1)
 
     def in_a_new_process(steps):
         cache._solved.cache_clear()

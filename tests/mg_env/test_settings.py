@@ -25,7 +25,7 @@ def test_keywords_toml_and_assignments_are_the_same_keys(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_toml_as_editors_save_it(tmp_path, encoding, newline):
-    (tmp_path / "site.toml").write_bytes(f'currency = "€"{newline}steps = 8{newline}'.encode(encoding))
+    (tmp_path / "site.toml").write_bytes(f'currency = "€"{newline}steps\xa0= 8{newline}'.encode(encoding))
     model = mg_env.make_model("Microgrid-Village-v0", config=tmp_path / "site.toml")
     assert (model.currency, model.steps) == ("€", 8)
 
@@ -34,7 +34,7 @@ def test_toml_as_editors_save_it(tmp_path, encoding, newline):
     ("content", "cause"),
     [
         (b"steps = 8\n# \x80", "line 2, is not UTF-8"),
-        (b"steps = 1,5", "not valid TOML.*line 1"),
+        (b"steps = 1,5", "not valid TOML.*line 1.*steps = 1,5"),
         (None, "cannot read"),
     ],
 )

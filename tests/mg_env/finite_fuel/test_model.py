@@ -4,14 +4,14 @@ import pytest
 
 import mg_env
 from mg_env.finite_fuel import physics
-from mg_env.finite_fuel.demand import mean_path_kw
+from mg_env.finite_fuel.demand import demand_process
 
 ENV = "Microgrid-FiniteFuel-v0"
 
 
 def test_demand_has_the_law_of_its_process():
     model = mg_env.make_model(ENV)
-    deviations_kw = model.weather(np.arange(4000, dtype=np.uint64)) - mean_path_kw(model.settings)
+    deviations_kw = model.weather(np.arange(4000, dtype=np.uint64)) - model.demand.forecast_kw[:-1]
     assert not deviations_kw[:, 0].any()
     settled_kw = deviations_kw[:, 24:]
     assert settled_kw.mean() == pytest.approx(0, abs=0.01)
@@ -22,7 +22,7 @@ def test_demand_has_the_law_of_its_process():
 
 def test_a_daily_profile_replaces_the_cosine_and_wraps_at_midnight():
     settings = mg_env.make_model(ENV, steps=6, step_hours=6, demand={"daily_kw": [4, -2]}).settings
-    assert mean_path_kw(settings).tolist() == [4, 1, -2, 1, 4, 1]
+    assert demand_process(settings).forecast_kw[:-1].tolist() == [4, 1, -2, 1, 4, 1]
 
 
 def test_an_empty_tank_is_valid_and_bars_the_generator():

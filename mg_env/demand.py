@@ -1,0 +1,85 @@
+"""Residual demand as a forecast, and a deviation from it that decays and takes Gaussian shocks.
+
+X[t+1] = min(F[t+1] + persistence · (X[t] - F[t]) + shock · ξ[t], cap)
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mg_env.jit import inline_kernel, kernel
+from mg_env.scenarios import normal
+
+DEMAND_LIMIT = 10.0  # An observed demand is clipped to this many scales.
+
+
+class DemandProcess(NamedTuple):
+    forecast_kw: np.ndarray  # One for each step, and one for the closing observation.
+    persistence: float
+    shock_kw: float
+    cap_kw: float
+
+    @property
+    def spread_kw(self) -> np.ndarray:
+        """The standard deviation around the forecast at each step, before the cap."""
+        variance = np.cumsum(self.persistence ** (2.0 * np.arange(self.forecast_kw.size - 1)))
+        return self.shock_kw * np.sqrt(np.append(0.0, variance))
+
+    def scale_kw(self, fallback_kw: float) -> float:
+        """Three spreads above the forecast's peak, rounded up to 1, 2, 5, 10, ... so that it seldom moves."""
+        high_kw = (np.abs(self.forecast_kw) + 3 * self.spread_kw).max() or fallback_kw
+        decade = 10.0 ** math.floor(math.log10(high_kw))
+        return next(step * decade for step in (1, 2, 5, 10) if step * decade >= high_kw)
+
+    def packed(self) -> np.ndarray:
+        """As one array, which numba takes many times faster than it takes a named tuple."""
+        return np.concatenate([self[1:], self.forecast_kw])
+
+
+@inline_kernel
+def unpacked(packed: np.ndarray) -> DemandProcess:
+    return DemandProcess(packed[3:], packed[0], packed[1], packed[2])
+
+
+@inline_kernel
+def opening_kw(process: DemandProcess) -> float:
+    return min(process.forecast_kw[0], process.cap_kw)
+
+
+@inline_kernel
+def drift_kw(process: DemandProcess, step: int) -> float:
+    """Before the cap, the next step's demand has the mean drift + persistence · demand."""
+    return process.forecast_kw[step + 1] - process.persistence * process.forecast_kw[step]
+
+
+@kernel
+def draw_next(process: DemandProcess, step: int, seeds: np.ndarray, demands_kw: np.ndarray) -> None:
+    """Move each scenario's demand on by one step, in place."""
+    drift = drift_kw(process, step)
+    for row in range(seeds.size):
+        noise_kw = process.shock_kw * normal(seeds[row], step)
+        demands_kw[row] = min(drift + process.persistence * demands_kw[row] + noise_kw, process.cap_kw)
+
+
+@inline_kernel
+def move_on(
+    process: DemandProcess, step: int, seeds: np.ndarray, replay: np.ndarray, demands_kw: np.ndarray
+) -> None:
+    """The next step's demands, from the replayed paths if there are any."""
+    if not len(replay):
+        draw_next(process, step, seeds, demands_kw)
+    for row in range(len(replay)):
+        demands_kw[row] = replay[row, min(step + 1, replay.shape[1] - 1)]
+
+
+@kernel
+def demand_paths(process: DemandProcess, seeds: np.ndarray) -> np.ndarray:
+    """The demand that each scenario meets at each step."""
+    paths = np.empty((seeds.size, process.forecast_kw.size - 1))
+    demands_kw = np.full(seeds.size, opening_kw(process))
+    for step in range(paths.shape[1]):
+        for row in range(seeds.size):
+            paths[row, step] = demands_kw[row]
+        draw_next(process, step, seeds, demands_kw)
+    return paths
