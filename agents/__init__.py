@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 from agents.recipes import Recipe, algorithms
 from agents.runs import Run, load_agent
+from agents.sweeps import sweep
 
 if TYPE_CHECKING:
     from agents.adapter import SB3VecEnv
     from agents.training import resume, train
 
-__all__ = ["Recipe", "Run", "SB3VecEnv", "algorithms", "load_agent", "resume", "train"]
+__all__ = ["Recipe", "Run", "SB3VecEnv", "algorithms", "load_agent", "resume", "sweep", "train"]
 
 _NEED_TORCH = {"SB3VecEnv": "agents.adapter", "resume": "agents.training", "train": "agents.training"}
 

@@ -35,6 +35,20 @@ class Recipe(Section):
     threads: int = Field(default=1, ge=1)  # Small networks gain little from more.
     hyperparameters: dict[str, Any] = Field(default_factory=dict)  # Keywords of the algorithm's class.
 
+    @classmethod
+    def from_overrides(cls, *layers: Mapping[str, Any]) -> "Recipe":
+        """A key that is not a recipe's own is one of the algorithm's."""
+        own = cls.model_fields
+        return cls.from_layers(
+            *(
+                {
+                    key if key.partition(".")[0] in own else f"hyperparameters.{key}": layer[key]
+                    for key in layer
+                }
+                for layer in layers
+            )
+        )
+
 
 def algorithms(model: Model) -> list[str]:
     """The algorithms that fit a model's actions, the default first."""
@@ -49,7 +63,10 @@ def make_recipe(
     warm_start: bool = False,
 ) -> Recipe:
     """The preset under `overrides`, whose keys are a `Recipe`'s or else the algorithm's own."""
-    algo = _algorithm_name(model, algo)
+    fitting = algorithms(model)
+    algo = fitting[0] if algo is None else algorithm_name(algo)
+    if algo not in fitting:
+        raise InputError(f"{algo} cannot act in {model.action_space}: choose from {', '.join(fitting)}")
     presets = tomllib.loads(resources.files("agents").joinpath("presets.toml").read_text("utf-8"))
     tables = (algo, "warm-start") if warm_start else (algo,)
     layers = [
@@ -57,27 +74,15 @@ def make_recipe(
         for table in tables
         for scope in ("any", model.name, model.env_id)
     ]
-    sorted_layers = [
-        {
-            key if key.partition(".")[0] in Recipe.model_fields else f"hyperparameters.{key}": value
-            for key, value in layer.items()
-        }
-        for layer in (*layers, overrides or {})
-    ]
-    recipe = Recipe.from_layers(*sorted_layers, {"algo": algo})
+    recipe = Recipe.from_overrides(*layers, overrides or {}, {"algo": algo})
     if recipe.imitation_steps and not algo.endswith("ppo"):
         raise InputError(f"the warm start is for maskable-ppo and ppo, not {algo}")
     return recipe
 
 
-def _algorithm_name(model: Model, given: str | None) -> str:
-    fitting = algorithms(model)
-    if given is None:
-        return fitting[0]
+def algorithm_name(given: str) -> str:
+    """Takes "MaskablePPO" and "maskable_ppo" for "maskable-ppo"."""
     by_letters = {name.replace("-", ""): name for name in ALGORITHMS}
-    name = by_letters.get(re.sub("[-_ ]", "", given.lower()))
-    if name is None:
+    if (name := by_letters.get(re.sub("[-_ ]", "", given.lower()))) is None:
         raise unknown_name("algorithm", given, ALGORITHMS)
-    if name not in fitting:
-        raise InputError(f"{name} cannot act in {model.action_space}: choose from {', '.join(fitting)}")
     return name

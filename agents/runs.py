@@ -12,6 +12,7 @@ import mg_env
 from agents.recipes import Recipe
 from mg_env import InputError, Model, make_model
 from mg_env.files import read_json, replacing, write_json
+from mg_env.settings import flatten
 
 if TYPE_CHECKING:
     from agents.networks import Agent
@@ -61,6 +62,16 @@ class Run:
             "outcome": self.outcome,
         }
         write_json(self.folder / RECORD, record)
+
+    def require_same(self, model: Model, recipe: Recipe) -> None:
+        """A run goes on only as it began."""
+        self.model.require_same_problem(model, f"the run in {self.folder}")
+        began, asked = flatten(self.recipe.model_dump()), flatten(recipe.model_dump())
+        for key in began | asked:
+            if began.get(key) != asked.get(key):
+                raise InputError(
+                    f"the run in {self.folder} began with {key} = {began.get(key)}, not {asked.get(key)}"
+                )
 
     @property
     def name(self) -> str:

@@ -17,7 +17,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from agents import learners, networks, runs
 from agents.imitation import imitate
-from agents.recipes import make_recipe
+from agents.recipes import Recipe, make_recipe
 from agents.runs import Curve, Run
 from baselines import Scorer
 from baselines.progress import task
@@ -39,8 +39,15 @@ def train(
     tensorboard: bool = False,
 ) -> Run:
     """Train on an environment or an id, into the folder `out`. `overrides` change the preset."""
-    model, folder = make_model(env), Path(out)
-    recipe = make_recipe(model, algo, overrides, warm_start)
+    model = make_model(env)
+    return train_recipe(
+        model, make_recipe(model, algo, overrides, warm_start), Path(out), overwrite, tensorboard
+    )
+
+
+def train_recipe(
+    model: Model, recipe: Recipe, folder: Path, overwrite: bool = False, tensorboard: bool = False
+) -> Run:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"cannot train into {folder}: it is a file")
     if not overwrite and any((folder / name).exists() for name in runs.FILES):

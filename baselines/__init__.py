@@ -1,5 +1,6 @@
 """The answers: each model's oracles and rules, and scoring against them."""
 
+from baselines.datasets import make_dataset
 from baselines.estimates import LowerBound
 from baselines.explaining import Explanation, explain
 from baselines.oracle import Explainer, Hindsight, Oracle, Plans, Solution
@@ -22,6 +23,7 @@ __all__ = [
     "Solution",
     "explain",
     "load",
+    "make_dataset",
     "methods",
     "register_methods",
     "rollout",

@@ -19,6 +19,7 @@ class Report:
     regret_ci95: float | None
     gap_percent: float | None  # The regret as a share of the oracle's cost.
     score: float | None  # 0 at the best rule, 100 at the oracle.
+    score_ci95: float | None  # From the regret's interval.
     blackouts: int  # Steps with unserved energy, over all episodes.
     overrides: int  # Actions that the mask replaced, over all episodes.
     value: float | None  # The solver's own figure for the optimum.

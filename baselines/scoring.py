@@ -1,6 +1,6 @@
 """Scores a policy against the oracle and the rules, on the same scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -54,14 +54,14 @@ class Scorer:
         lower_bound = solution.lower_bound
         if outcomes.floors is not None and (margin := ci95(outcomes.floors)) is not None:
             lower_bound = float(outcomes.floors.mean()) - margin
-        comparison = dict.fromkeys(("regret", "regret_ci95", "gap_percent", "score"))
+        oracle, rule_means = self._yardsticks() if compare and methods(model) else (None, [])
         return Report(
             env=model.env_id,
             policy=name or policy_name(policy),
             episodes=outcomes.costs.size,
             mean_cost=float(outcomes.costs.mean()),
             ci95=ci95(outcomes.costs),
-            **(self._compare(outcomes.costs) if compare and methods(model) else comparison),
+            **comparison(outcomes.costs, oracle, rule_means),
             blackouts=int(outcomes.blackouts.sum()),
             overrides=int(outcomes.overrides.sum()),
             value=solution.value,
@@ -84,20 +84,23 @@ class Scorer:
             ).costs
         return self._costs[method]
 
-    def _compare(self, costs: np.ndarray) -> dict[str, Any]:
-        oracle = self.method_costs()
-        rules = [
-            self.method_costs(name).mean() for name, one in methods(self.model).items() if one.kind == "rule"
-        ]
-        regret, size = float((costs - oracle).mean()), abs(float(oracle.mean()))
-        room = float(min(rules) - oracle.mean()) if rules else 0.0
-        return {
-            "regret": regret,
-            "regret_ci95": ci95(costs - oracle),
-            # A share of a cost that cannot be told from zero means nothing.
-            "gap_percent": 100 * regret / size if size > (ci95(oracle) or 0.0) else None,
-            "score": 100 * (1 - regret / room) if room > 1e-9 * size else None,
-        }
+    def _yardsticks(self) -> tuple[np.ndarray, list[float]]:
+        rules = [name for name, one in methods(self.model).items() if one.kind == "rule"]
+        return self.method_costs(), [float(self.method_costs(name).mean()) for name in rules]
+
+
+def comparison(costs: np.ndarray, oracle: np.ndarray | None, rule_means: Sequence[float]) -> dict[str, Any]:
+    """Regret, gap and score, from the costs of the same episodes under a policy and under the oracle."""
+    compared: dict[str, Any] = dict.fromkeys(("regret", "regret_ci95", "gap_percent", "score", "score_ci95"))
+    if oracle is None:
+        return compared
+    regret, doubt, size = float((costs - oracle).mean()), ci95(costs - oracle), abs(float(oracle.mean()))
+    compared |= {"regret": regret, "regret_ci95": doubt}
+    if size > (ci95(oracle) or 0.0):  # A share of a cost that cannot be told from zero means nothing.
+        compared["gap_percent"] = 100 * regret / size
+    if (room := float(min(rule_means, default=-np.inf) - oracle.mean())) > 1e-9 * size:
+        compared |= {"score": 100 * (1 - regret / room), "score_ci95": doubt and 100 * doubt / room}
+    return compared
 
 
 def score(

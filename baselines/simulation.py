@@ -1,5 +1,6 @@
 """Plays a policy through the vector environment, behind the mask."""
 
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -49,6 +50,7 @@ class Transition:
     admitted: np.ndarray  # The actions that the mask let through.
     rewards: np.ndarray
     following: np.ndarray  # The observations after the step.
+    policy_seconds: float  # Of processor time.
     info: dict[str, np.ndarray]
     info_table: np.ndarray  # The model's info keys as columns. The next step overwrites it.
 
@@ -61,6 +63,7 @@ class Outcomes:
     blackouts: np.ndarray
     overrides: np.ndarray
     metrics: dict[str, np.ndarray]
+    policy_seconds: float  # Of processor time, in all.
     floors: np.ndarray | None  # From hindsight: no policy's cost in that episode is lower.
 
 
@@ -73,11 +76,22 @@ def play(policy: BatchPolicy, model: Model, scenarios: Scenarios) -> Iterator[Tr
     for step in range(model.steps):
         masks = info.get("action_mask")
         try:
-            following, rewards, _, _, info = envs.step(policy(observations, masks, step))
+            began = time.process_time()
+            actions = policy(observations, masks, step)
+            seconds = time.process_time() - began
+            following, rewards, _, _, info = envs.step(actions)
         except InputError as error:
             raise InputError(f"the policy failed at step {step}: {error}") from error
         yield Transition(
-            step, observations, masks, envs.admitted, rewards, following, info, microgrids.episodes.batch.info
+            step,
+            observations,
+            masks,
+            envs.admitted,
+            rewards,
+            following,
+            seconds,
+            info,
+            microgrids.episodes.batch.info,
         )
         observations = following
 
@@ -88,13 +102,17 @@ def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
     sums, lasts = np.zeros((2, count, len(keys)))
     blackouts, overrides, floors = np.zeros((3, count))
     peaks = {key: np.full(count, -np.inf) for key in model.peak_keys}
-    done = 0
+    done, seconds = 0, 0.0
     with task(f"Scoring {policy_name(policy)}", count) as update:
         for batch in scenarios.batches():
             size = batch.seeds.size
             rows = slice(done, done + size)
+            began = time.process_time()
             act, floors[rows] = prepare(policy, model, batch)
+            if isinstance(policy, Hindsight):
+                seconds += time.process_time() - began
             for transition in play(act, model, batch):
+                seconds += transition.policy_seconds
                 sums[rows] += transition.info_table
                 overrides[rows] += transition.info["action_overridden"]
                 blackouts[rows] += transition.info[model.blackout_key] > 0
@@ -111,6 +129,7 @@ def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
         blackouts,
         overrides,
         items | model.metrics(totals, finals) | {f"peak_{key}": peak for key, peak in peaks.items()},
+        seconds,
         np.minimum(floors, costs) if isinstance(policy, Hindsight) else None,
     )
 

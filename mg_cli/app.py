@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import typer
 
-from mg_cli import explain, listing, score, solve, train
+from mg_cli import dataset, explain, leaderboard, listing, score, solve, sweep, train
 from mg_env import InputError
 
 app = typer.Typer(
@@ -18,7 +18,10 @@ app.command("list")(listing.list_environments)
 app.command()(solve.solve)
 app.command()(score.score)
 app.command()(train.train)
+app.command()(sweep.sweep)
 app.command()(explain.explain)
+app.command()(leaderboard.leaderboard)
+app.command()(dataset.dataset)
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:

@@ -29,6 +29,11 @@ Options = Annotated[
     typer.Option("--option", metavar="KEY=VALUE", help="Change one option of the method. Repeatable."),
 ]
 EpisodeCount = Annotated[int, typer.Option("--episodes", min=1, help="How many scenarios to score on.")]
+Steps = Annotated[int | None, typer.Option("--steps", help="Environment steps. By default, the preset's.")]
+WarmStart = Annotated[bool, typer.Option("--warm-start", help="Imitate the oracle first.")]
+Workers = Annotated[
+    int | None, typer.Option("--workers", min=1, help="Processes. By default, one for each core.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
@@ -54,10 +59,10 @@ def model_and_policy(
         if trained_on.env_id == model.env_id and trained_on.settings != model.settings:
             typer.echo(f"Starting from the settings that {source} was trained on.", err=True)
             model = model_from(env, config, assignments, trained_on.settings.model_dump())
-    return model, find_policy(source, model, _load_agent)
+    return model, find_policy(source, model, load_agent)
 
 
-def _load_agent(path: Path) -> Any:
-    from agents import load_agent  # Late, as a user's own agents.py may shadow the package.
+def load_agent(path: Path) -> Any:
+    import agents  # Late, as a user's own agents.py may shadow the package.
 
-    return load_agent(path)
+    return agents.load_agent(path)

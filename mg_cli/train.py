@@ -2,28 +2,25 @@
 
 import itertools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 import baselines
 from baselines.scoring import DEFAULT_EPISODES
 from mg_cli import arguments, output
-from mg_env import InputError, Model
+from mg_env import InputError
 from mg_env.files import write_json
-from mg_env.settings import flatten, merge, parse_assignments
-
-if TYPE_CHECKING:
-    from agents import Run
+from mg_env.settings import parse_assignments
 
 
 def train(
     env: Annotated[str | None, typer.Option(help=f"An id. By default, {arguments.DEFAULT_ENV}.")] = None,
     algo: Annotated[str | None, typer.Option(help="maskable-ppo, ppo, dqn, sac or td3.")] = None,
-    steps: Annotated[int | None, typer.Option(help="Environment steps. By default, the preset's.")] = None,
+    steps: arguments.Steps = None,
     seed: Annotated[int | None, typer.Option(help="Of the network and its scenarios. By default, 0.")] = None,
     options: arguments.Options = None,
-    warm_start: Annotated[bool, typer.Option("--warm-start", help="Imitate the oracle first.")] = False,
+    warm_start: arguments.WarmStart = False,
     out: Annotated[Path | None, typer.Option(help="The run folder. By default, a new one in runs/.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Carry on a run that was stopped.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in --out.")] = False,
@@ -35,7 +32,7 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3, and score it against the oracle."""
     import agents
-    from agents.recipes import make_recipe
+    from agents.recipes import algorithm_name, make_recipe
 
     if resume and overwrite:
         raise InputError("choose one of --resume and --overwrite")
@@ -50,7 +47,11 @@ def train(
         out = _default_folder(f"{model.env_id}-{recipe.algo}-seed{recipe.seed}", resume or overwrite)
     with output.working():
         if resume:
-            _require_same_run(agents.Run.open(out), model, algo, overrides, warm_start)
+            run = agents.Run.open(out)
+            again = overrides | ({"algo": algorithm_name(algo)} if algo else {})
+            if warm_start and not run.recipe.imitation_steps:
+                raise InputError(f"the run in {out} began without a warm start")
+            run.require_same(model, agents.Recipe.from_overrides(run.recipe.model_dump(), again))
             run = agents.resume(out, tensorboard=tensorboard)
         else:
             run = agents.train(
@@ -76,22 +77,3 @@ def _default_folder(name: str, latest: bool) -> Path:
             break
         taken = folder
     return taken if latest and taken else folder
-
-
-def _require_same_run(
-    run: "Run", model: Model, algo: str | None, overrides: dict[str, Any], warm_start: bool
-) -> None:
-    """A run resumes as it began, so whatever is given again must agree with it."""
-    from agents.recipes import make_recipe
-
-    run.model.require_same_problem(model, f"the run in {run.folder}")
-    saved = run.recipe.model_dump()
-    warm = {"imitation_steps": saved["imitation_steps"] or 1} if warm_start else {}
-    asked = make_recipe(
-        model, algo or run.recipe.algo, merge(saved | saved["hyperparameters"], warm, overrides)
-    )
-    for key, value in flatten(asked.model_dump()).items():
-        if value != (began := flatten(saved).get(key)):
-            raise InputError(
-                f"the run in {run.folder} began with {key} = {began}, so it cannot resume with {value}"
-            )

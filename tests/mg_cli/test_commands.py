@@ -83,3 +83,28 @@ def test_a_users_own_agents_module_shadows_nothing_that_scoring_needs(mg):
 )
 def test_a_mistake_gets_one_line_and_status_two(mg, command, cause):
     assert cause in mg(command, 2)
+
+
+def test_the_leaderboard_stores_shows_and_rechecks_entries(mg):
+    Path("mine.py").write_text("def full(observation): return 19\ndef broken(observation): raise SystemExit")
+    outputs = "--markdown board.md --csv board.csv --html board.html"
+    shown = mg(f"leaderboard {SHORT} mine:full mine:broken {outputs} --json", 1)
+    assert [failure["name"] for failure in shown["failures"]] == ["mine:broken"]
+    assert [row["name"] for row in shown["boards"][0]["rows"]][::4] == ["dp", "mine:full"]
+    assert all("mine:full" in Path(f"board.{suffix}").read_text("utf-8") for suffix in ("md", "csv", "html"))
+    assert (
+        mg("leaderboard --json")["boards"]
+        == shown["boards"]
+        == mg(f"leaderboard {SHORT} --check --json")["boards"]
+    )
+
+
+def test_explain_and_dataset(mg):
+    assert "the oracle would" in mg(f"explain {SHORT} myopic --figures pictures")
+    assert len(mg(f"explain {SHORT} myopic --json")["by_hour"]) == 24
+    assert mg(f"dataset {SHORT} islanded/dp-v0 --out data --json")["steps"] == 20 * 24
+
+
+def test_tensorboard_logs_are_written_when_asked(mg):
+    run = mg(f"train --env {SHORT} {TINY} --tensorboard --json")["run"]
+    assert b"validation/gap_percent" in next(Path(run, "tensorboard").iterdir()).read_bytes()

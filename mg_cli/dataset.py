@@ -1,0 +1,44 @@
+"""`mg-env dataset`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import baselines
+from baselines.scoring import DEFAULT_EPISODES
+from baselines.sources import find_policy
+from mg_cli import arguments, output
+
+
+def dataset(
+    env: arguments.Env,
+    dataset_id: Annotated[
+        str, typer.Argument(help="A Minari id, such as islanded/dp-v0.", show_default=False)
+    ],
+    policy: Annotated[
+        list[str] | None, typer.Option(help="As for score. Repeat it for a mix. By default, the oracle.")
+    ] = None,
+    episodes: Annotated[int, typer.Option(min=1, help="How many to record in all.")] = DEFAULT_EPISODES,
+    epsilon: Annotated[float, typer.Option(help="The probability of a random action.")] = 0.0,
+    seed: Annotated[int, typer.Option(help="The first training scenario.")] = 0,
+    out: Annotated[Path | None, typer.Option(help="The folder of data sets. By default, Minari's.")] = None,
+    config: arguments.Config = None,
+    assignments: arguments.Assignments = None,
+    as_json: arguments.Json = False,
+) -> None:
+    """Record trajectories as a Minari data set. Needs the minari extra."""
+    model = arguments.model_from(env, config, assignments)
+    with output.working():
+        sources = policy or list(baselines.methods(model))[:1]
+        policies = [find_policy(source, model, arguments.load_agent) for source in sources]
+        made = baselines.make_dataset(
+            dataset_id, model, policies, episodes, epsilon=epsilon, seed=seed, folder=out
+        )
+    path = str(Path(made.storage.data_path).parent)
+    if as_json:
+        output.print_json(
+            {"id": dataset_id, "episodes": episodes, "steps": int(made.total_steps), "path": path}
+        )
+    else:
+        print(f"Recorded {episodes:,} episodes, {made.total_steps:,} steps, in {path}")

@@ -1,0 +1,82 @@
+"""`mg-env leaderboard`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mg_cli import arguments, output
+from mg_env import InputError
+from mg_env.files import require_writable, write_text
+
+
+def leaderboard(
+    env: Annotated[str | None, typer.Argument(help="The board's id. Without one, show every board.")] = None,
+    entries: Annotated[
+        list[str] | None, typer.Argument(help="Methods, saved oracles or runs, SB3 zips, or module:function.")
+    ] = None,
+    results: Annotated[Path, typer.Option(help="The folder of result files.")] = Path("leaderboard"),
+    name: Annotated[str | None, typer.Option(help="What to call the entry.")] = None,
+    saw_oracle: Annotated[
+        bool, typer.Option("--saw-oracle", help="The entries learnt from the oracle.")
+    ] = False,
+    all_methods: Annotated[bool, typer.Option("--all-methods", help="Enter every built-in method.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Recompute the entries, or else the stored methods, and compare.")
+    ] = False,
+    episodes: Annotated[int | None, typer.Option(min=2, help="Other than 1,000 makes another board.")] = None,
+    markdown: Annotated[Path | None, typer.Option(help="Write the tables to this file.")] = None,
+    csv: Annotated[Path | None, typer.Option(help="Write the tables to this file.")] = None,
+    html: Annotated[Path | None, typer.Option(help="Write a page with charts to this file.")] = None,
+    config: arguments.Config = None,
+    assignments: arguments.Assignments = None,
+    as_json: arguments.Json = False,
+) -> None:
+    """Score entries on fixed scenarios, and rank the stored results. Exits with 1 if an entry fails."""
+    from agents.leaderboard import Contest, boards, formats, page, rank, read_results
+
+    if env is None and (name or saw_oracle or all_methods or check or episodes or config or assignments):
+        raise InputError("scoring needs an environment: mg-env leaderboard ENV [ENTRY]...")
+    if name and not (len(entries or []) == 1 or all(Path(one).is_dir() for one in entries or [name])):
+        raise InputError("--name is for one entry, or for the run folders of one entry's seeds")
+    for path in filter(None, (markdown, csv, html)):
+        require_writable(path)
+
+    failures, contest = [], None
+    if env is not None:
+        contest = Contest(
+            arguments.model_from(env, config, assignments), results, episodes or boards.EPISODES
+        )
+        with output.working():
+            if check and not entries:
+                entries = [one.method for one in contest.stored() if one.method]
+            elif not check:
+                failures += contest.enter(contest.missing_methods(all_methods))
+            failures += contest.enter(entries or [], name, saw_oracle=saw_oracle, check=check)
+    stored, unreadable = read_results(results)
+    failures += unreadable
+    tables = [table for table in rank(stored) if contest is None or table.board == contest.board]
+    if not tables and not failures:
+        raise InputError(f"{results} holds no such results: add some with mg-env leaderboard ENV ENTRY")
+
+    for path, text in (
+        (markdown, formats.to_markdown(tables, failures)),
+        (csv, formats.to_csv(tables)),
+        (html, page.to_html(tables, failures)),
+    ):
+        if path:
+            write_text(path, text)
+    if as_json:
+        listed = [table.board.model_dump() | {"rows": list(map(asdict, table.rows))} for table in tables]
+        output.print_json({"boards": listed, "failures": list(map(asdict, failures))})
+    else:
+        for table in tables:
+            output.print_table(
+                formats.HEADER, formats.cells(table), f"{table.board.title}: {formats.caption(table)}"
+            )
+        print(formats.LEGEND)
+        if failures:
+            output.print_table(("Failed", "Reason"), [(one.name, one.reason) for one in failures])
+    if failures:
+        raise typer.Exit(1)
