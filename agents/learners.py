@@ -67,9 +67,12 @@ def new_learner(recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
         if recipe.action_noise:
             zeros = np.zeros(envs.action_space.shape or ())
             keywords["action_noise"] = NormalActionNoise(zeros, zeros + recipe.action_noise)
-        return algorithm("MlpPolicy", envs, seed=recipe.seed, **keywords)
+        learner = algorithm("MlpPolicy", envs, seed=recipe.seed, **keywords)
     except (AssertionError, TypeError, ValueError) as error:
         raise InputError(f"{recipe.algo} refuses these settings: {error}") from error
+    if recipe.first_action_bias:
+        learner.policy.action_net.bias.data[0] += recipe.first_action_bias
+    return learner
 
 
 def _is_number(value: Any, kind: type) -> bool:

@@ -29,6 +29,8 @@ class Recipe(Section):
     final_rate_share: float = Field(default=0.0, ge=0)  # The learning rate falls linearly to this share.
     normalize_observations: bool = False
     action_noise: float | None = Field(default=None, gt=0)  # Gaussian, for TD3 and SAC.
+    # Added to the logit of action 0 in a new PPO network. Few random policies ever leave a generator off.
+    first_action_bias: float = 0.0
     imitation_steps: int = Field(default=0, ge=0)  # Oracle decisions to copy before reinforcement learning.
     checkpoints: int = Field(default=20, ge=1)
     validation_episodes: int = Field(default=500, ge=2)
@@ -77,6 +79,8 @@ def make_recipe(
     recipe = Recipe.from_overrides(*layers, overrides or {}, {"algo": algo})
     if recipe.imitation_steps and not algo.endswith("ppo"):
         raise InputError(f"the warm start is for maskable-ppo and ppo, not {algo}")
+    if recipe.first_action_bias and not algo.endswith("ppo"):
+        raise InputError(f"first_action_bias is for maskable-ppo and ppo, not {algo}")
     return recipe
 
 

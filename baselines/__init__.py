@@ -1,5 +1,6 @@
 """The answers: each model's oracles and rules, and scoring against them."""
 
+from baselines.backtesting import backtest
 from baselines.datasets import make_dataset
 from baselines.estimates import LowerBound
 from baselines.explaining import Explanation, explain
@@ -10,6 +11,7 @@ from baselines.report import Report
 from baselines.scoring import Scorer, score
 from baselines.simulation import rollout
 from baselines.storage import load
+from baselines.studies import Study, study
 
 __all__ = [
     "Explainer",
@@ -21,6 +23,8 @@ __all__ = [
     "Report",
     "Scorer",
     "Solution",
+    "Study",
+    "backtest",
     "explain",
     "load",
     "make_dataset",
@@ -30,4 +34,5 @@ __all__ = [
     "score",
     "show_progress",
     "solve",
+    "study",
 ]

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import typer
 
-from mg_cli import dataset, explain, leaderboard, listing, score, solve, sweep, train
+from mg_cli import backtest, dataset, explain, fit, leaderboard, listing, score, solve, study, sweep, train
 from mg_env import InputError
 
 app = typer.Typer(
@@ -22,6 +22,9 @@ app.command()(sweep.sweep)
 app.command()(explain.explain)
 app.command()(leaderboard.leaderboard)
 app.command()(dataset.dataset)
+app.command()(fit.fit)
+app.command()(backtest.backtest)
+app.command()(study.study)
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:

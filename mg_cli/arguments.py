@@ -9,7 +9,7 @@ import typer
 from baselines.sources import find_policy
 from mg_env import Model
 from mg_env.registry import build_model
-from mg_env.settings import merge, parse_assignments, read_config
+from mg_env.settings import parse_assignments
 
 DEFAULT_ENV = "Microgrid-Islanded-v0"
 
@@ -37,14 +37,10 @@ Workers = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
-def settings_from(config: Path | None, assignments: list[str] | None) -> dict[str, Any]:
-    return merge(read_config(config) if config else {}, parse_assignments(assignments or []))
-
-
 def model_from(
     env: str, config: Path | None, assignments: list[str] | None, base: Mapping[str, Any] | None = None
 ) -> Model:
-    return build_model(env, base or {}, settings_from(config, assignments))
+    return build_model(env, base or {}, config, parse_assignments(assignments or []))
 
 
 def model_and_policy(

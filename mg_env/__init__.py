@@ -7,6 +7,7 @@ from mg_env.model import Batch, Model
 from mg_env.registry import env_ids, make_model, register
 from mg_env.scenarios import Pool
 from mg_env.settings import Section
+from mg_env.site import fit_site
 from mg_env.vector import MicrogridVectorEnv
 from mg_env.wrappers import ActionMask, VectorActionMask
 
@@ -23,6 +24,7 @@ __all__ = [
     "Section",
     "VectorActionMask",
     "env_ids",
+    "fit_site",
     "make_model",
     "register",
 ]

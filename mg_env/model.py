@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -86,6 +86,10 @@ class Model(ABC, Generic[Settings]):
     @property
     def discrete(self) -> bool:
         return isinstance(self.action_space, spaces.Discrete)
+
+    def with_settings(self, changes: Mapping[str, Any]) -> Self:
+        """This model with some keys, nested or dotted, changed."""
+        return type(self)(self.env_id, self.settings.from_layers(self.settings.model_dump(), changes))
 
     def require_same_problem(self, other: "Model", subject: str) -> None:
         """Refuse `subject`, which was made for this model, where `other` differs from it."""

@@ -1,16 +1,16 @@
 """Environment ids: each names a model and the settings in which it differs from that model's defaults."""
 
 import os
+import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
-from gymnasium.envs.registration import load_env_creator
 
 from mg_env.errors import InputError, unknown_name
 from mg_env.model import Model
-from mg_env.settings import read_config
+from mg_env.settings import merge, read_config
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,9 @@ class Registration:
     model: str | type[Model]
     summary: str
     defaults: Mapping[str, Any]
+
+    def model_type(self) -> type[Model]:
+        return pkgutil.resolve_name(self.model) if isinstance(self.model, str) else self.model
 
 
 REGISTRY: dict[str, Registration] = {}
@@ -59,14 +62,32 @@ def make_model(env: Any, /, config: str | os.PathLike[str] | None = None, **sett
         if config is not None or settings:
             raise InputError("settings go with an id: an environment has its own already")
         return model
-    return build_model(env, {} if config is None else read_config(config), settings)
+    return build_model(env, {}, config, settings)
 
 
-def build_model(env_id: str, *layers: Mapping[str, Any]) -> Model:
-    """An id's model, with layers of settings over its defaults."""
+def build_model(
+    env_id: str, base: Mapping[str, Any], config: str | os.PathLike[str] | None, settings: Mapping[str, Any]
+) -> Model:
+    """An id's model. Over its defaults come `base`, then the TOML file, then `settings`."""
     env_id = env_id.removeprefix("mg_env:")
     if env_id not in REGISTRY:
         raise unknown_name("environment", env_id, REGISTRY)
-    entry = REGISTRY[env_id]
-    model_type: Any = load_env_creator(entry.model) if isinstance(entry.model, str) else entry.model
-    return model_type(env_id, model_type.settings_type.from_layers(entry.defaults, *layers))
+    model_type = REGISTRY[env_id].model_type()
+    from_file = {} if config is None else _settings_for(model_type.name, config)
+    return model_type(
+        env_id, model_type.settings_type.from_layers(REGISTRY[env_id].defaults, base, from_file, settings)
+    )
+
+
+def _settings_for(model_name: str, config: str | os.PathLike[str]) -> dict[str, Any]:
+    """One file can serve several models: [models.NAME] is for that model alone, and [data] for backtests."""
+    shared = read_config(config)
+    shared.pop("data", None)
+    tables = shared.pop("models", {})
+    if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
+        raise InputError(f"in {config}, models must hold tables, such as [models.{model_name}]")
+    if others := tables.keys() - {model_name}:
+        names = sorted({entry.model_type().name for entry in REGISTRY.values()})
+        for name in others.difference(names):
+            raise unknown_name(f"model in {config}", name, names)
+    return merge(shared, tables.get(model_name, {}))

@@ -16,6 +16,7 @@ BATTERY = "#0072B2"
 SOLAR = "#E69F00"
 SURPLUS = "#009E73"
 UNSERVED = "#CC79A7"
+LINES = (BATTERY, GENERATOR, SURPLUS, SOLAR, UNSERVED, DEMAND)
 
 
 def new_figure(width_inches: float = 9.6, height_inches: float = 5.6) -> Figure:

@@ -14,6 +14,8 @@ import pydantic
 
 from mg_env.errors import InputError, unknown_name
 
+SITE_FORMAT_VERSION = 1
+
 
 class Section(pydantic.BaseModel):
     """A frozen, validated group of settings. Check across keys in a `model_validator`."""
@@ -107,10 +109,22 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
         line_number = re.search(r"line (\d+)", str(error))
         quoted = lines[int(line_number[1]) - 1 if line_number else -1]
         raise InputError(f"{path} is not valid TOML: {error}: {quoted!r:.80}") from None
-    for section in settings.values():
-        if isinstance(section, dict) and isinstance(section.get("file"), str):
-            section["file"] = str(path.parent / section["file"])
-    return settings
+    version = settings.pop("format_version", SITE_FORMAT_VERSION)
+    if version != SITE_FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to "
+            f"{SITE_FORMAT_VERSION}: upgrade mg-env"
+        )
+    return _with_files_in(path.parent, settings)
+
+
+def _with_files_in(folder: Path, table: dict[str, Any]) -> dict[str, Any]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            _with_files_in(folder, value)
+        elif key == "file" and isinstance(value, str):
+            table[key] = str(folder / value)
+    return table
 
 
 def _dotted_keys(section: type[Section], prefix: str = "") -> list[str]:

@@ -40,7 +40,7 @@ class PlanOracle(DieselOracle[OptionsType]):
 
 def replayed(model: DieselModel, outputs_kw: np.ndarray, value: float, details: dict) -> Solution:
     """The solution for a plan, with its cost in the continuous environment beside the solver's own."""
-    twin = DieselModel(model.env_id, model.settings.model_copy(update={"actions": "continuous"}))
+    twin = model.with_settings({"actions": "continuous"})
     actions = np.array([[physics.continuous_action(twin.plant, output_kw)] for output_kw in outputs_kw])
     history = rollout(lambda observations: actions[twin.decode(observations)[0]], twin)
     return Solution(

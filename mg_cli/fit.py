@@ -1,0 +1,67 @@
+"""`mg-env fit`."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from baselines.tables import number
+from mg_cli import arguments, output
+from mg_env import InputError, fit_site
+from mg_env.data import ReadOptions
+from mg_env.files import require_writable
+
+
+def fit(
+    data: Annotated[Path, typer.Argument(help="A CSV, TSV or xlsx file of readings.", show_default=False)],
+    out: Annotated[
+        Path | None, typer.Option(help="Write the site's TOML here, and a PNG of the fit beside it.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace --out, and any edits in it.")
+    ] = False,
+    test_share: Annotated[
+        float, typer.Option(help="The last part of the data, held out for backtests.")
+    ] = 0.25,
+    model_step_hours: Annotated[float | None, typer.Option(help="The environments' step.")] = None,
+    as_json: arguments.Json = False,
+    **read_options: Any,
+) -> None:
+    """Fit a site's demand to its readings, and propose a plant for it."""
+    if out:
+        require_writable(out)
+        if out.suffix.lower() == ".png" or (out.exists() and data.exists() and out.samefile(data)):
+            raise InputError(f"--out {out} is not a place for the site's TOML: name one like site.toml")
+        if out.exists() and not overwrite:
+            raise InputError(f"{out} exists already: pass --overwrite to replace it")
+    given = {key: value for key, value in read_options.items() if value is not None}
+    with output.working():
+        site = fit_site(data, test_share=test_share, model_step_hours=model_step_hours, **given)
+        for note in site.summary["notes"]:
+            output.note(note)
+        if out:
+            site.save(out)
+            output.note(f"Wrote {out}")
+            output.save_figures({f"{out.stem}-fit": site.figure()}, out.parent)
+    if as_json:
+        output.print_json(site.summary)
+        return
+    figures = [(key, number(value, 4)) for key, value in site.summary.items() if key != "notes"]
+    output.print_table(("", ""), figures)
+
+
+def _with_a_flag_for_each_read_option() -> inspect.Signature:
+    """So that the flags, their help and the reader's own keys cannot drift apart."""
+    signature = inspect.signature(fit)
+    flags = []
+    for key, field in ReadOptions.model_fields.items():
+        kind: Any = bool | None if field.annotation == bool | None else str | None
+        annotation = Annotated[kind, typer.Option(help=field.description)]
+        flags.append(
+            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        )
+    return signature.replace(parameters=[*list(signature.parameters.values())[:-1], *flags])
+
+
+fit.__signature__ = _with_a_flag_for_each_read_option()  # type: ignore[attr-defined]

@@ -1,0 +1,95 @@
+"""Least-squares estimates of the demand model: a daily profile, and deviations that revert to it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mg_env.data import Readings
+from mg_env.errors import InputError
+
+_MOST_PROFILE_POINTS = 96
+_FEWEST_DAYS = 2
+_HIGHEST_PERSISTENCE = 1 - 1e-6
+_LOWEST_PERSISTENCE = 0.01  # For the exact form, in which no persistence means infinite reversion.
+
+
+@dataclass(frozen=True, eq=False)
+class DemandFit:
+    """deviation[t+1] = persistence · deviation[t] + shock_kw · ξ[t], around `daily_kw`."""
+
+    step_hours: float
+    daily_kw: np.ndarray
+    persistence: float
+    shock_kw: float
+
+    @property
+    def reversion(self) -> float:
+        """Per hour, for the diesel models' Euler step."""
+        return (1 - self.persistence) / self.step_hours
+
+    @property
+    def volatility(self) -> float:
+        return self.shock_kw / math.sqrt(self.step_hours)
+
+    @property
+    def exact_reversion(self) -> float:
+        """Per hour, for an Ornstein-Uhlenbeck process that is stepped exactly, as with finite fuel."""
+        return -math.log(max(self.persistence, _LOWEST_PERSISTENCE)) / self.step_hours
+
+    @property
+    def exact_volatility(self) -> float:
+        decay = 2 * self.exact_reversion
+        return self.shock_kw * math.sqrt(decay / -math.expm1(-decay * self.step_hours))
+
+    def deviations_kw(self, readings: Readings, rows: int) -> np.ndarray:
+        return _deviations_kw(self.daily_kw, readings, rows)
+
+
+def fit_demand(readings: Readings, rows: int | None = None) -> DemandFit:
+    """Fit the first `rows` readings. Gaps, filled or not, are left out: filling would hide the noise."""
+    step_hours, rows = readings.step_hours, readings.load_kw.size if rows is None else rows
+    if step_hours > 12:
+        raise InputError(f"readings every {step_hours:g} h cannot show a daily profile")
+    residual_kw = _measured_kw(readings, rows)
+    known = np.isfinite(residual_kw)
+    if (hours := known.sum() * step_hours) < 24 * _FEWEST_DAYS * (1 - 1e-9):
+        raise InputError(
+            f"a fit needs {24 * _FEWEST_DAYS} h of readings, and has {hours:g} h: "
+            "give more, or lower test_share"
+        )
+    points = min(_MOST_PROFILE_POINTS, round(24 / step_hours))
+    # Readings between the profile's points are shared among both, so that none is moved in time.
+    position = readings.hour_of_day[:rows][known] * (points / 24)
+    left = np.floor(position + 1e-9).astype(np.int64)
+    right_share = (position - left).clip(0, 1)
+    weights, sums = np.zeros((2, points))
+    for point, share in ((left % points, 1 - right_share), ((left + 1) % points, right_share)):
+        weights += np.bincount(point, share, points)
+        sums += np.bincount(point, share * residual_kw[known], points)
+    seen = np.flatnonzero(weights > 1e-6)
+    daily_kw = np.interp(np.arange(points), seen, sums[seen] / weights[seen], period=points)
+
+    deviations_kw = _deviations_kw(daily_kw, readings, rows)
+    pairs = known[:-1] & known[1:]
+    before, after = deviations_kw[:-1][pairs], deviations_kw[1:][pairs]
+    if before.size <= points:
+        raise InputError(
+            f"only {before.size} readings follow another without a gap, too few to fit their noise"
+        )
+    if np.abs(before).max() <= 1e-9 * np.abs(daily_kw).max():  # Every day is the same.
+        return DemandFit(step_hours, daily_kw, 0.0, 0.0)
+    persistence = float(np.clip(before @ after / (before @ before), 0, _HIGHEST_PERSISTENCE))
+    shocks_kw = after - persistence * before
+    return DemandFit(
+        step_hours, daily_kw, persistence, math.sqrt(shocks_kw @ shocks_kw / (before.size - points))
+    )
+
+
+def _measured_kw(readings: Readings, rows: int) -> np.ndarray:
+    return np.where(readings.filled[:rows], np.nan, readings.residual_kw[:rows])
+
+
+def _deviations_kw(daily_kw: np.ndarray, readings: Readings, rows: int) -> np.ndarray:
+    times = np.linspace(0, 24, daily_kw.size, endpoint=False)
+    return _measured_kw(readings, rows) - np.interp(readings.hour_of_day[:rows], times, daily_kw, period=24)

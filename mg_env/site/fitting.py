@@ -1,0 +1,89 @@
+"""From a data file to a fitted site."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mg_env.data import Readings, ReadOptions, read_readings
+from mg_env.errors import InputError
+from mg_env.files import write_text
+from mg_env.site.estimation import DemandFit, fit_demand
+from mg_env.site.proposal import site_toml
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHORTEST_DEFAULT_STEP_HOURS = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class SiteFit:
+    file: Path
+    options: ReadOptions
+    readings: Readings  # At the environments' step.
+    fitted_rows: int  # Of `readings`. The rest are held out for backtests.
+    demand: DemandFit
+    summary: dict[str, Any]  # Of the file at its own step.
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the commented TOML that the diesel and finite-fuel environments take as `config`."""
+        write_text(path, site_toml(self, Path(path)))
+
+    def figure(self) -> "Figure":
+        """The fit against the data: profile, autocorrelation and residuals."""
+        from mg_env.site.drawing import fit_figure
+
+        return fit_figure(self)
+
+
+def fit_site(
+    file: str | os.PathLike[str],
+    *,
+    test_share: float = 0.25,
+    model_step_hours: float | None = None,
+    **options: Any,
+) -> SiteFit:
+    """Fit all but the last `test_share` of a file. Other keywords are the reader's options.
+
+    The environments step as the file does, or every quarter of an hour where that divides a finer file.
+    """
+    if not 0 <= test_share < 1:
+        raise InputError(f"test_share must be at least 0 and below 1, not {test_share}")
+    read_options = ReadOptions.from_layers(options)
+    original = read_readings(file, read_options)
+    per_default_step = _SHORTEST_DEFAULT_STEP_HOURS / original.step_hours
+    if (
+        model_step_hours is None
+        and per_default_step > 1
+        and np.isclose(per_default_step, round(per_default_step))
+    ):
+        model_step_hours = _SHORTEST_DEFAULT_STEP_HOURS
+    if model_step_hours is not None and model_step_hours < 0.999 * original.step_hours:
+        raise InputError(
+            f"readings every {original.step_hours:g} h are too coarse for steps of {model_step_hours:g} h"
+        )
+    readings = original if model_step_hours is None else original.resampled(model_step_hours)
+    rows = round(readings.load_kw.size * (1 - test_share))
+    demand = fit_demand(readings, rows)
+    if not np.nanmax(np.abs(readings.residual_kw[:rows])):
+        raise InputError(f"the residual demand in {file} is zero throughout, so there is no plant to size")
+    own = (
+        demand
+        if readings is original
+        else fit_demand(original, round(rows * readings.step_hours / original.step_hours))
+    )
+    summary = {
+        "rows": original.rows,
+        "step_hours": original.step_hours,
+        "mean_kw": float(np.nanmean(original.residual_kw)),
+        "reversion": own.reversion,
+        "volatility": own.volatility,
+        "model_step_hours": readings.step_hours,
+        "fitted_hours": rows * readings.step_hours,
+        "held_out_hours": (readings.load_kw.size - rows) * readings.step_hours,
+        "notes": list(readings.notes),
+    }
+    return SiteFit(Path(file), read_options, readings, rows, demand, summary)

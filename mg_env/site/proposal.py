@@ -1,0 +1,109 @@
+"""A plant sized to a fitted site, written as a commented TOML file."""
+
+import json
+import os
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mg_env.settings import SITE_FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from mg_env.site.fitting import SiteFit
+
+_HORIZON_HOURS = 168
+# Round figures for a small diesel set. The file asks its reader to replace them.
+_IDLE_L_PER_RATED_KWH, _L_PER_KWH, _PRICE_PER_L = 0.08, 0.25, 1.5
+
+
+def site_toml(site: "SiteFit", path: Path) -> str:
+    demand, residual_kw = site.demand, site.readings.residual_kw[: site.fitted_rows]
+    typical_kw = float(np.nanmean(np.abs(residual_kw)))
+    deficits_kw = residual_kw[residual_kw > 0] if (residual_kw > 0).any() else np.array([typical_kw])
+    rating_kw, battery_kwh = _rounded(1.25 * deficits_kw.max(), 2), _rounded(4 * typical_kw, 2)
+    limited_kw = _rounded(np.quantile(deficits_kw, 0.8), 2)
+    weekly_kwh = _HORIZON_HOURS * deficits_kw.sum() / np.isfinite(residual_kw).sum()
+    idle_l_per_hour = _IDLE_L_PER_RATED_KWH * rating_kw
+    full_load_cost = _PRICE_PER_L * (idle_l_per_hour + _L_PER_KWH * rating_kw)
+    profile = ", ".join(repr(_rounded(value, 5)) for value in demand.daily_kw)
+    options = site.options.model_dump(exclude_defaults=True)
+    reader_lines = "".join(f"read.{key} = {_toml(value)}\n" for key, value in options.items())
+    return f"""\
+# A site for mg-env's diesel and finite-fuel environments: pass it as --config.
+# The demand is fitted. The plant and the prices are a first guess: replace them with your own.
+format_version = {SITE_FORMAT_VERSION}
+
+step_hours = {demand.step_hours!r}
+steps = {round(_HORIZON_HOURS / demand.step_hours)}  # a week
+currency = "€"
+
+[demand]
+# Mean load less renewable power, at even times from midnight.
+daily_kw = [
+{textwrap.fill(profile, 100, initial_indent="    ", subsequent_indent="    ")}
+]
+reversion = {min(_rounded(demand.reversion, 5), 1 / demand.step_hours)!r}  # per hour
+volatility = {_rounded(demand.volatility, 5)!r}  # kW per √hour
+
+[battery]
+capacity_kwh = {battery_kwh!r}  # four hours of the typical imbalance; see `mg-env study battery`
+initial_soc = 0.5
+
+# Only the diesel environments read these tables.
+[models.diesel]
+terminal_cost = {_rounded(full_load_cost / rating_kw, 2)!r}  # per kWh that the battery ends below its start
+unserved_cost = 100.0  # per kWh
+demand.max_kw = "none"
+
+[models.diesel.battery]
+min_soc = 0.1
+max_charge_kw = {battery_kwh / 2!r}
+max_discharge_kw = {battery_kwh / 2!r}
+charge_efficiency = 0.95
+discharge_efficiency = 0.95
+taper_soc = 1.0  # no taper
+
+[models.diesel.generator]
+max_kw = {rating_kw!r}  # a quarter above the peak
+min_kw = {_rounded(rating_kw / 10, 2)!r}
+start_cost = {_rounded(full_load_cost / 4, 2)!r}  # a quarter of an hour at full load
+initially_on = false
+
+[models.diesel.fuel]
+price_per_l = {_PRICE_PER_L!r}
+curve = "polynomial"
+coefficients = [{_rounded(idle_l_per_hour, 3)!r}, {_L_PER_KWH!r}]  # litres an hour: when running, and per kW
+
+# Only the finite-fuel environments read this table.
+[models.finite_fuel]
+# The same noise, for a model that steps it exactly.
+demand.reversion = {_rounded(demand.exact_reversion, 5)!r}
+demand.volatility = {_rounded(demand.exact_volatility, 5)!r}
+limited_kw = {limited_kw!r}  # four deficits in five are smaller
+discomfort_cost = {_rounded(3 / limited_kw, 2)!r}  # per hour and squared kW unserved
+tank.capacity_l = {_rounded(0.35 * weekly_kwh, 2)!r}  # for part of a week's deficit
+fuel.idle_l_per_hour = {_rounded(0.35 * limited_kw, 2)!r}
+
+# The readings that `mg-env backtest` replays. The fit saw only those before test_from_hour.
+[data]
+file = {_toml(_relative(site.file, path.parent))}
+test_from_hour = {site.fitted_rows * demand.step_hours!r}  # counted from the first reading
+{reader_lines}"""
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _toml(value: Any) -> str:
+    # JSON's strings, numbers and booleans are TOML's too, but for this one character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _relative(file: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # On another drive.
+        return file.resolve().as_posix()
