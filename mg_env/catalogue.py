@@ -15,3 +15,15 @@ register(
     "Islanded, with any generator output",
     {"actions": "continuous"},
 )
+register(
+    "Microgrid-GridTied-v0",
+    "mg_env.grid_tied:GridTiedModel",
+    "Trade with the grid, weighing revenue, emissions and shed load",
+)
+register(
+    "Microgrid-GridTiedMO-v0",
+    "mg_env.grid_tied:GridTiedModel",
+    "GridTied, with the three objectives as a vector reward",
+    entry_point="mg_env.grid_tied:MultiObjectiveEnv",
+    vector_entry_point="mg_env.grid_tied:MultiObjectiveVectorEnv",
+)
