@@ -1,0 +1,146 @@
+"""One hour of the plant: equations 1 to 10 of Gupta et al. Over an hour, a kW is a kWh.
+
+The environments, the dynamic programme and the policy search all call these functions.
+"""
+
+from typing import NamedTuple
+
+from mg_env.grid_tied.settings import GridTiedSettings
+from mg_env.jit import inline_kernel
+
+ROUNDING_KW = 1e-7  # A smaller shortfall is no shed load.
+
+
+class Plant(NamedTuple):
+    """The settings as kernels take them: all floats, so that they also travel as one array."""
+
+    min_kwh: float
+    max_kwh: float
+    initial_kwh: float
+    max_charge_kw: float
+    max_discharge_kw: float
+    min_kw: float
+    max_kw: float
+    initial_kw: float
+    ramp_up_kw: float
+    ramp_down_kw: float
+    max_buy_kw: float
+    max_sell_kw: float
+    generator_cost: float  # This and the next three are per kWh.
+    wind_cost: float
+    solar_cost: float
+    wear_cost: float
+    generator_kg: float  # This and the next are per kWh.
+    grid_kg: float
+    critical_share: float
+    revenue_weight: float
+    emissions_weight: float
+    shed_weight: float
+
+
+def plant_from(settings: GridTiedSettings) -> Plant:
+    battery, generator, grid = settings.battery, settings.generator, settings.grid
+    return Plant(
+        min_kwh=battery.min_soc * battery.capacity_kwh,
+        max_kwh=battery.max_soc * battery.capacity_kwh,
+        initial_kwh=battery.initial_soc * battery.capacity_kwh,
+        max_charge_kw=battery.max_charge_kw,
+        max_discharge_kw=battery.max_discharge_kw,
+        min_kw=generator.min_kw,
+        max_kw=generator.max_kw,
+        initial_kw=generator.initial_kw,
+        ramp_up_kw=generator.ramp_up_kw,
+        ramp_down_kw=generator.ramp_down_kw,
+        max_buy_kw=grid.max_buy_kw,
+        max_sell_kw=grid.max_sell_kw,
+        generator_cost=generator.cost_per_kwh,
+        wind_cost=settings.wind.cost_per_kwh,
+        solar_cost=settings.solar.cost_per_kwh,
+        wear_cost=battery.cost_per_kwh,
+        generator_kg=generator.emissions_kg_per_kwh,
+        grid_kg=grid.emissions_kg_per_kwh,
+        critical_share=settings.load.critical_share,
+        revenue_weight=settings.weights[0],
+        emissions_weight=settings.weights[1],
+        shed_weight=settings.weights[2],
+    )
+
+
+class Balance(NamedTuple):
+    battery_kw: float  # Positive while discharging.
+    battery_kwh: float  # After the hour.
+    shed_kw: float
+    spilled_kw: float
+
+
+@inline_kernel
+def clip(value: float, low: float, high: float) -> float:
+    # Unlike `min` and `max`, these comparisons compile to one vector instruction each.
+    raised = value if value > low else low
+    return raised if raised < high else high
+
+
+@inline_kernel
+def reachable_kw(plant: Plant, last_kw: float, wanted_kw: float) -> float:
+    """The generator output nearest to the wanted one, within its ramps and its range."""
+    ramped_kw = clip(wanted_kw, last_kw - plant.ramp_down_kw, last_kw + plant.ramp_up_kw)
+    return clip(ramped_kw, plant.min_kw, plant.max_kw)
+
+
+@inline_kernel
+def tradable_kw(plant: Plant, wanted_kw: float) -> float:
+    """The nearest exchange within its limits. Positive buys."""
+    return clip(wanted_kw, -plant.max_sell_kw, plant.max_buy_kw)
+
+
+@inline_kernel
+def settle(plant: Plant, battery_kwh: float, deficit_kw: float) -> Balance:
+    """The battery takes the deficit, or the surplus, as far as it can. The rest is shed or spilled."""
+    asked_kw = clip(deficit_kw, -plant.max_charge_kw, plant.max_discharge_kw)
+    after_kwh = clip(battery_kwh - asked_kw, plant.min_kwh, plant.max_kwh)
+    battery_kw = battery_kwh - after_kwh
+    missing_kw = deficit_kw - battery_kw
+    shed_kw = missing_kw if missing_kw > ROUNDING_KW else 0.0
+    return Balance(battery_kw, after_kwh, shed_kw, -missing_kw if missing_kw < -ROUNDING_KW else 0.0)
+
+
+@inline_kernel
+def order_spending(
+    plant: Plant, price: float, generator_kw: float, exchange_kw: float
+) -> tuple[float, float]:
+    return plant.generator_cost * generator_kw, price * exchange_kw
+
+
+@inline_kernel
+def renewable_spending(plant: Plant, wind_kw: float, solar_kw: float) -> float:
+    return plant.wind_cost * wind_kw + plant.solar_cost * solar_kw
+
+
+@inline_kernel
+def wear_spending(plant: Plant, balance: Balance) -> float:
+    return plant.wear_cost * abs(balance.battery_kw)
+
+
+@inline_kernel
+def emissions_kg(plant: Plant, generator_kw: float, exchange_kw: float) -> float:
+    return plant.generator_kg * generator_kw + plant.grid_kg * (exchange_kw if exchange_kw > 0 else 0.0)
+
+
+@inline_kernel
+def reliable(plant: Plant, load_kw: float, shed_kw: float) -> float:
+    """Equation 3's φ: 1 if more than the critical share of the load is served."""
+    return 1.0 if (shed_kw == 0) | (shed_kw < (1 - plant.critical_share) * load_kw) else 0.0
+
+
+@inline_kernel
+def order_cost(plant: Plant, price: float, generator_kw: float, exchange_kw: float) -> float:
+    """The part of the weighted cost that is known when the hour's orders are given."""
+    generation, exchange = order_spending(plant, price, generator_kw, exchange_kw)
+    emitted_kg = emissions_kg(plant, generator_kw, exchange_kw)
+    return plant.revenue_weight * (generation + exchange) + plant.emissions_weight * emitted_kg
+
+
+@inline_kernel
+def balance_cost(plant: Plant, balance: Balance) -> float:
+    """The part of the weighted cost that depends on both the orders and the weather."""
+    return plant.revenue_weight * wear_spending(plant, balance) + plant.shed_weight * balance.shed_kw

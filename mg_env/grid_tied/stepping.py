@@ -1,0 +1,116 @@
+"""Kernels that play a batch of episodes: orders in, observations and `info` out."""
+
+import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from mg_env.grid_tied import physics
+from mg_env.grid_tied.physics import Plant
+from mg_env.jit import inline_kernel, kernel
+from mg_env.scenarios import uniform
+
+CHARGE, OUTPUT, ELAPSED = range(3)  # Columns of an observation. The first two are the state.
+GENERATOR, EXCHANGE = range(2)  # Columns of an action.
+LOAD, WIND, SOLAR = range(3)  # Columns of the weather.
+# A row of the calendar: the mean weather, how far each part of it may stray, the price, and what is observed.
+SPREADS, PRICE, OBSERVED = 3, 6, 7
+
+COST_KEYS = ("generator_cost", "exchange_cost", "renewable_cost", "wear_cost", "emissions_cost", "shed_cost")
+INFO_KEYS = (
+    "load_kw", "wind_kw", "solar_kw", "price_per_kwh", "generator_kw", "exchange_kw",
+    "battery_kw", "battery_kwh", "shed_kw", "spilled_kw", "reliable", "revenue", "emissions_kg", *COST_KEYS,
+)  # fmt: skip
+
+_CONSTANTS = len(Plant._fields)
+
+
+@inline_kernel
+def _from_unit(value: float, low: float, high: float) -> float:
+    return low + (value + 1) / 2 * (high - low)
+
+
+@inline_kernel
+def _to_unit(value: float, low: float, high: float) -> float:
+    return 2 * (value - low) / (high - low) - 1 if high > low else 0.0
+
+
+@inline_kernel
+def _drawn_kw(calendar: np.ndarray, seed: np.uint64, step: int, source: int) -> float:
+    luck = 2 * uniform(seed, 3 * step + source) - 1
+    return calendar[step, source] + luck * calendar[step, SPREADS + source]
+
+
+@inline_kernel
+def _orders_kw(plant: Plant, state: np.ndarray, actions: np.ndarray, row: int) -> tuple[float, float]:
+    output_kw = _from_unit(actions[row, GENERATOR], plant.min_kw, plant.max_kw)
+    exchange_kw = _from_unit(actions[row, EXCHANGE], -plant.max_sell_kw, plant.max_buy_kw)
+    return physics.reachable_kw(plant, state[row, OUTPUT], output_kw), physics.tradable_kw(plant, exchange_kw)
+
+
+@kernel
+def carried_out_kw(constants: np.ndarray, state: np.ndarray, actions: np.ndarray) -> np.ndarray:
+    plant = Plant(*to_fixed_tuple(constants, _CONSTANTS))
+    orders_kw = np.empty((len(state), 2))
+    for row in range(len(state)):
+        orders_kw[row, GENERATOR], orders_kw[row, EXCHANGE] = _orders_kw(plant, state, actions, row)
+    return orders_kw
+
+
+@kernel
+def weather_kw(calendar: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    weather = np.empty((seeds.size, len(calendar) - 1, 3))
+    for row, step, source in np.ndindex(weather.shape):
+        weather[row, step, source] = _drawn_kw(calendar, seeds[row], step, source)
+    return weather
+
+
+@kernel
+def observe(constants: np.ndarray, hour: np.ndarray, state: np.ndarray, observations: np.ndarray) -> None:
+    plant = Plant(*to_fixed_tuple(constants, _CONSTANTS))
+    for row in range(len(state)):
+        observations[row, CHARGE] = _to_unit(state[row, CHARGE], plant.min_kwh, plant.max_kwh)
+        observations[row, OUTPUT] = _to_unit(state[row, OUTPUT], plant.min_kw, plant.max_kw)
+        for column in range(hour.size - OBSERVED):
+            observations[row, ELAPSED + column] = hour[OBSERVED + column]
+
+
+@kernel
+def advance(
+    constants: np.ndarray,
+    calendar: np.ndarray,
+    step: int,
+    actions: np.ndarray,
+    seeds: np.ndarray,
+    replay: np.ndarray,
+    state: np.ndarray,
+    observations: np.ndarray,
+    rewards: np.ndarray,
+    info: np.ndarray,
+) -> None:
+    plant = Plant(*to_fixed_tuple(constants, _CONSTANTS))
+    price, weight = calendar[step, PRICE], plant.revenue_weight
+    for row in range(len(state)):
+        generator_kw, exchange_kw = _orders_kw(plant, state, actions, row)
+        load_kw = replay[row, step, LOAD] if len(replay) else _drawn_kw(calendar, seeds[row], step, LOAD)
+        wind_kw = replay[row, step, WIND] if len(replay) else _drawn_kw(calendar, seeds[row], step, WIND)
+        solar_kw = replay[row, step, SOLAR] if len(replay) else _drawn_kw(calendar, seeds[row], step, SOLAR)
+        deficit_kw = load_kw - wind_kw - solar_kw - generator_kw - exchange_kw
+        balance = physics.settle(plant, state[row, CHARGE], deficit_kw)
+
+        generation, exchange = physics.order_spending(plant, price, generator_kw, exchange_kw)
+        renewables = physics.renewable_spending(plant, wind_kw, solar_kw)
+        wear = physics.wear_spending(plant, balance)
+        revenue = -(generation + exchange + renewables + wear)
+        emitted_kg = physics.emissions_kg(plant, generator_kw, exchange_kw)
+        emissions_cost, shed_cost = plant.emissions_weight * emitted_kg, plant.shed_weight * balance.shed_kw
+        rewards[row] = weight * revenue - emissions_cost - shed_cost
+        values = (
+            load_kw, wind_kw, solar_kw, price, generator_kw, exchange_kw,
+            balance.battery_kw, balance.battery_kwh, balance.shed_kw, balance.spilled_kw,
+            physics.reliable(plant, load_kw, balance.shed_kw), revenue, emitted_kg,
+            weight * generation, weight * exchange, weight * renewables, weight * wear,
+            emissions_cost, shed_cost,
+        )  # fmt: skip
+        for column in range(len(values)):
+            info[row, column] = values[column]
+        state[row, CHARGE], state[row, OUTPUT] = balance.battery_kwh, generator_kw
+    observe(constants, calendar[step + 1], state, observations)
