@@ -1,0 +1,22 @@
+"""Oracles, rules and fronts for the grid-tied microgrid."""
+
+from baselines.grid_tied.comparators import Conservative, Expected, PerfectInformation
+from baselines.grid_tied.dp import DynamicProgramme
+from baselines.grid_tied.emodps import POLICY_TYPES, PolicySearch
+from baselines.grid_tied.objectives import COLUMNS
+from baselines.grid_tied.reference import ReferenceFront, reference_front
+from baselines.grid_tied.rule import Rule
+from baselines.grid_tied.study import FrontStudy, study_front
+
+METHODS = (DynamicProgramme, PolicySearch, Expected, Conservative, Rule, PerfectInformation)
+
+__all__ = [
+    "COLUMNS",
+    "METHODS",
+    "POLICY_TYPES",
+    "FrontStudy",
+    "PolicySearch",
+    "ReferenceFront",
+    "reference_front",
+    "study_front",
+]

@@ -1,0 +1,51 @@
+"""The three strategies of Gupta et al., section 4.1: each plans a whole day for one path of the weather."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from baselines.grid_tied.acting import GridTiedOracle
+from baselines.grid_tied.programme import Plan, Planner
+from baselines.oracle import Hindsight, Plans, Solution
+from baselines.resources import thread_map
+from mg_env import Section
+from mg_env.grid_tied import GridTiedModel
+
+_DAYS_TOGETHER = 50
+
+
+class Expected(GridTiedOracle[Section]):
+    """Plans for the mean weather, and keeps to that plan whatever happens."""
+
+    method = "expected"
+    kind = "policy"
+    lean: ClassVar[tuple[int, int, int]] = (0, 0, 0)  # Of load, wind and sun, towards their extremes.
+
+    @classmethod
+    def compute(cls, model: GridTiedModel, options: Section) -> Solution:
+        plan = Planner(model).plan(model.mean_kw + model.spread_kw * cls.lean)
+        return Solution({"orders_kw": plan.orders_kw}, details={"planned_cost": plan.cost})
+
+    def decide(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
+        return self.solution.arrays["orders_kw"][steps]
+
+
+class Conservative(Expected):
+    """Plans for the highest load and the least wind and sun, and keeps to that plan."""
+
+    method = "conservative"
+    lean = (1, -1, -1)
+
+
+class PerfectInformation(Hindsight[GridTiedModel, Section]):
+    """Plans each day knowing its load, wind and sun."""
+
+    def plan(self, weather: np.ndarray) -> Plans:
+        def plan_days(first: int) -> list[Plan]:
+            return list(map(Planner(self.model).plan, weather[first : first + _DAYS_TOGETHER]))
+
+        groups = thread_map(plan_days, range(0, len(weather), _DAYS_TOGETHER), "Planning with hindsight")
+        orders_kw, costs, gaps = map(
+            np.array, zip(*(plan for group in groups for plan in group), strict=True)
+        )
+        return Plans(self.model.actions_for(orders_kw), costs, gaps)

@@ -1,0 +1,183 @@
+"""The families of policies that `emodps` searches, and the simulation of a whole population.
+
+A policy is a row of parameters. Both families see the charge as a level: 0 when empty and 1 when full.
+
+`RBF`, equations 11 and 12 of Gupta et al. Each of the two orders has its own a₁, a₂ and bases (w, c, r):
+
+    z = Σ w · (|level - c| / r + sin²(2πt/24 - a₁) + cos²(2πt/24 - a₂))³
+
+The order runs from its least at z = 0 to its most at z = `RBF_FULL_SCALE`, and is clipped there.
+
+`SCHEDULE` supplies the forecast, plus a gain times the charge that it lacks of a target. The target is linear
+between knots in time. It would trade an amount that is linear in the price; the generator covers the rest,
+and the grid what the generator cannot.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from mg_env.grid_tied import GridTiedModel, physics
+from mg_env.grid_tied.model import net_load_kw
+from mg_env.grid_tied.physics import Plant
+from mg_env.grid_tied.settings import DAY_HOURS
+from mg_env.grid_tied.stepping import LOAD, SOLAR, WIND
+from mg_env.jit import inline_kernel, kernel, parallel_kernel
+
+RBF, SCHEDULE = range(2)
+RBF_FULL_SCALE = 16.0
+
+_PHASES = [(0, 2 * math.pi)] * 2
+_BASIS = [(0, 1), (-2, 2), (1e-3, 2)]  # The paper's limits on w, c and r.
+_GAIN, _THRESHOLD, _STEEPNESS, _MOST_BOUGHT, _TARGETS = range(5)
+_SCHEDULE_HEAD = [(0, 1.5), (-0.2, 1.2), (0, 40), (-1, 1)]
+_TARGET = (-0.5, 1.2)  # Below empty sheds load on purpose.
+_BLOCK = 256  # Scenarios simulated together: few enough to stay in the first-level cache.
+
+
+class Outlook(NamedTuple):
+    """All that is known of each step in advance."""
+
+    prices: np.ndarray
+    price_levels: np.ndarray  # 0 at the lowest price, 1 at the highest.
+    forecast_kw: np.ndarray
+
+    @classmethod
+    def of(cls, model: GridTiedModel) -> "Outlook":
+        prices = model.prices
+        return cls(prices, (prices - prices.min()) / (np.ptp(prices) or 1), model.forecast_kw)
+
+
+class Sample(NamedTuple):
+    """Scenarios, with a row for each step so that one step of all of them lies together."""
+
+    load_kw: np.ndarray
+    net_kw: np.ndarray
+    renewable_spending: float  # Mean of an episode.
+
+    @classmethod
+    def of(cls, model: GridTiedModel, weather_kw: np.ndarray) -> "Sample":
+        totals_kwh = weather_kw.mean(axis=0).sum(axis=0)
+        spending = physics.renewable_spending(model.plant, totals_kwh[WIND], totals_kwh[SOLAR])
+        return cls(weather_kw[..., LOAD].T.copy(), net_load_kw(weather_kw).T.copy(), spending)
+
+
+def parameter_limits(family: int, bases: int, knots: int) -> np.ndarray:
+    """A row of the least value of each parameter, and a row of the most."""
+    limits = 2 * (_PHASES + bases * _BASIS) if family == RBF else _SCHEDULE_HEAD + knots * [_TARGET]
+    return np.array(limits, float).T
+
+
+@inline_kernel
+def _rbf(
+    plant: Plant,
+    theta: np.ndarray,
+    step: int,
+    charges_kwh: np.ndarray,
+    low: float,
+    high: float,
+    out_kw: np.ndarray,
+) -> None:
+    angle, usable_kwh = 2 * math.pi * step / DAY_HOURS, plant.max_kwh - plant.min_kwh
+    clock = math.sin(angle - theta[0]) ** 2 + math.cos(angle - theta[1]) ** 2
+    per_kwh = 1 / usable_kwh if usable_kwh > 0 else 0.0
+    for row in range(out_kw.size):
+        out_kw[row] = low
+    for first in range(2, theta.size, 3):
+        weight_kw = theta[first] * (high - low) / RBF_FULL_SCALE
+        centre, per_radius = theta[first + 1], 1 / theta[first + 2]
+        for row in range(out_kw.size):
+            distance = abs((charges_kwh[row] - plant.min_kwh) * per_kwh - centre) * per_radius + clock
+            out_kw[row] += weight_kw * distance * distance * distance
+
+
+@inline_kernel
+def _schedule_aims_kw(plant: Plant, outlook: Outlook, theta: np.ndarray, step: int) -> tuple[float, float]:
+    """The supply that a schedule asks for at a charge of zero, and the exchange that it would like."""
+    knots = theta.size - _TARGETS
+    position = step * (knots - 1) / max(outlook.prices.size - 1, 1)
+    knot = min(int(position), knots - 2)
+    earlier, later = theta[_TARGETS + knot], theta[_TARGETS + knot + 1]
+    target_kwh = plant.min_kwh + (earlier + (position - knot) * (later - earlier)) * (
+        plant.max_kwh - plant.min_kwh
+    )
+    keenness = physics.clip(theta[_STEEPNESS] * (outlook.price_levels[step] - theta[_THRESHOLD]), 0.0, 1.0)
+    bought_kw = max(theta[_MOST_BOUGHT], 0.0) * plant.max_buy_kw
+    trade_kw = (1 - keenness) * bought_kw - keenness * plant.max_sell_kw
+    return outlook.forecast_kw[step] + theta[_GAIN] * target_kwh, trade_kw
+
+
+@kernel
+def decide(
+    plant: Plant,
+    outlook: Outlook,
+    family: int,
+    theta: np.ndarray,
+    step: int,
+    charges_kwh: np.ndarray,
+    outputs_kw: np.ndarray,
+    exchanges_kw: np.ndarray,
+) -> None:
+    """One policy's orders at one step. `outputs_kw` comes with the last outputs and leaves with the new."""
+    if family == RBF:
+        half = theta.size // 2
+        # The exchanges' array holds the wanted outputs until their own turn.
+        _rbf(plant, theta[:half], step, charges_kwh, plant.min_kw, plant.max_kw, exchanges_kw)
+        for row in range(outputs_kw.size):
+            outputs_kw[row] = physics.reachable_kw(plant, outputs_kw[row], exchanges_kw[row])
+        _rbf(plant, theta[half:], step, charges_kwh, -plant.max_sell_kw, plant.max_buy_kw, exchanges_kw)
+        for row in range(outputs_kw.size):
+            exchanges_kw[row] = physics.tradable_kw(plant, exchanges_kw[row])
+    else:
+        base_kw, trade_kw = _schedule_aims_kw(plant, outlook, theta, step)
+        gain = theta[_GAIN]
+        for row in range(outputs_kw.size):
+            supply_kw = base_kw - gain * charges_kwh[row]
+            output_kw = physics.reachable_kw(plant, outputs_kw[row], supply_kw - trade_kw)
+            outputs_kw[row], exchanges_kw[row] = output_kw, physics.tradable_kw(plant, supply_kw - output_kw)
+
+
+@kernel
+def _simulate(plant: Plant, outlook: Outlook, family: int, theta: np.ndarray, sample: Sample) -> np.ndarray:
+    steps, count = sample.net_kw.shape
+    totals = np.zeros(4)
+    for first in range(0, count, _BLOCK):
+        size = min(_BLOCK, count - first)
+        charges_kwh, outputs_kw = np.full(size, plant.initial_kwh), np.full(size, plant.initial_kw)
+        exchanges_kw = np.empty(size)
+        # A sum for each scenario, as a single running sum would keep the loop from being vectorised.
+        spent, emitted_kg, shed_kwh, reliable = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+        for step in range(steps):
+            decide(plant, outlook, family, theta, step, charges_kwh, outputs_kw, exchanges_kw)
+            price, load_kw, net_kw = (
+                outlook.prices[step],
+                sample.load_kw[step, first:],
+                sample.net_kw[step, first:],
+            )
+            for row in range(size):
+                output_kw, exchange_kw = outputs_kw[row], exchanges_kw[row]
+                balance = physics.settle(plant, charges_kwh[row], net_kw[row] - output_kw - exchange_kw)
+                generation, exchange = physics.order_spending(plant, price, output_kw, exchange_kw)
+                charges_kwh[row] = balance.battery_kwh
+                spent[row] += generation + exchange + physics.wear_spending(plant, balance)
+                emitted_kg[row] += physics.emissions_kg(plant, output_kw, exchange_kw)
+                shed_kwh[row] += balance.shed_kw
+                reliable[row] += physics.reliable(plant, load_kw[row], balance.shed_kw)
+        totals += np.array((-spent.sum(), emitted_kg.sum(), shed_kwh.sum(), reliable.sum() / steps))
+    totals[0] -= count * sample.renewable_spending
+    return totals / count
+
+
+@parallel_kernel
+def simulate_population(
+    plant: Plant, outlook: Outlook, family: int, population: np.ndarray, sample: Sample
+) -> np.ndarray:
+    """Each policy's mean revenue, kg emitted, kWh shed and reliability."""
+    points = np.empty((len(population), 4))
+    for member in prange(len(population)):
+        point = _simulate(plant, outlook, family, population[member], sample)
+        for column in range(4):
+            points[member, column] = point[column]
+    return points

@@ -1,0 +1,60 @@
+"""The three objectives of a policy, as a point: mean revenue, kg emitted and kWh shed in an episode."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.grid_tied.dp import COARSE, DynamicProgramme
+from baselines.oracle import Oracle
+from baselines.registry import solve
+from baselines.simulation import Scenarios, simulate
+from mg_env import InputError, make_model
+from mg_env.grid_tied import GridTiedModel
+from mg_env.grid_tied.stepping import LOAD
+
+COLUMNS = ("revenue", "emissions_kg", "shed_kwh", "reliability")
+REVENUE, EMISSIONS, SHED, RELIABILITY = range(4)
+SENSES = np.array([-1.0, 1.0, 1.0, -1.0])  # Times these, less is better in every column.
+
+
+def grid_tied_model(env: Any) -> GridTiedModel:
+    model = make_model(env)
+    if not isinstance(model, GridTiedModel):
+        raise InputError(f"{model.env_id} has one objective: a front needs Microgrid-GridTied-v0")
+    return model
+
+
+def as_costs(points: np.ndarray) -> np.ndarray:
+    """The three objectives with revenue negated, so that `as_costs(points) @ weights` is the mean cost."""
+    return points[..., :3] * SENSES[:3]
+
+
+def measure(policy: Any, model: GridTiedModel, scenarios: Scenarios) -> np.ndarray:
+    """A policy's mean `COLUMNS`, played through the environment. It may be made for other weights."""
+    if isinstance(policy, str):
+        policy = solve(model, policy)
+    if isinstance(policy, Oracle) and isinstance(policy.model, GridTiedModel):
+        model = model.with_weights(policy.model.weights)
+    metrics = simulate(policy, model, scenarios).metrics
+    return np.array([metrics[column].mean() for column in COLUMNS])
+
+
+def shed_limit_kwh(model: GridTiedModel) -> float:
+    """The most shedding of interest: all load that is not critical, on top of what no policy avoids."""
+    unavoidable_kwh = DynamicProgramme.compute(model.with_weights((0, 0, 1)), COARSE).value or 0.0
+    return unavoidable_kwh + float(scales(model)[SHED])
+
+
+def scales(model: GridTiedModel) -> np.ndarray:
+    """Roughly how far each of `COLUMNS` varies between sensible policies. None is zero."""
+    plant = model.plant
+    trade_kw = (plant.max_buy_kw + plant.max_sell_kw) / 2
+    sizes = np.array(
+        [
+            trade_kw * np.abs(model.prices).sum(),
+            trade_kw * model.steps * max(plant.generator_kg, plant.grid_kg),
+            (1 - plant.critical_share) * model.mean_kw[:, LOAD].sum(),
+            1.0,
+        ]
+    )
+    return np.where(sizes > 0, sizes, 1.0)

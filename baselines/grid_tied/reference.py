@@ -1,0 +1,161 @@
+"""The reference front: `dp` over a sweep of weights, and other policies' share of its hypervolume.
+
+Weights find only the corners of the front. Choosing at random each morning among the corners' policies
+reaches every point between them, so the front is their convex hull.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.grid_tied import geometry
+from baselines.grid_tied.dp import COARSE, DynamicProgramme
+from baselines.grid_tied.emodps import PolicySearch
+from baselines.grid_tied.objectives import (
+    COLUMNS,
+    SHED,
+    as_costs,
+    grid_tied_model,
+    measure,
+    scales,
+    shed_limit_kwh,
+)
+from baselines.resources import thread_map
+from baselines.scoring import DEFAULT_EPISODES
+from baselines.simulation import Scenarios
+from mg_env import InputError, Pool
+from mg_env.errors import whole_number
+from mg_env.grid_tied import GridTiedModel
+
+_SWEEP_EPISODES = 100
+_ROUND = 8  # Weightings solved together.
+_LEAST_WEIGHT = 1e-3  # With a weight of zero, dp would waste that objective.
+_SAME_WEIGHTS = 0.005
+_MARGIN = 0.1
+
+
+@dataclass(frozen=True)
+class ReferenceFront:
+    """Optimal policies for many weights, and their mean objectives on one set of scenarios."""
+
+    model: GridTiedModel
+    scenarios: Scenarios
+    policies: tuple[DynamicProgramme, ...]
+    points: np.ndarray  # A row of `COLUMNS` for each policy.
+    reference_point: np.ndarray  # The worst revenue, kg emitted and kWh shed that still count.
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.array([policy.model.weights for policy in self.policies])
+
+    @property
+    def hypervolume(self) -> float:
+        return geometry.mixed_hypervolume(as_costs(self.points), as_costs(self.reference_point))
+
+    def measure(self, policies: Any) -> np.ndarray:
+        """A row of `COLUMNS` for each policy, on this front's scenarios.
+
+        Takes one policy or several, of any kind that `baselines.score` takes. An `emodps` solution
+        stands for every policy on its front, until one is picked.
+        """
+        if isinstance(policies, Mapping):
+            policies = policies.values()
+        if isinstance(policies, str) or not isinstance(policies, Iterable):
+            policies = [policies]
+        rows = [np.empty((0, len(COLUMNS)))]
+        for policy in policies:
+            if isinstance(policy, PolicySearch) and policy.options.pick is None:
+                rows.append(self.measure_front(policy))
+            else:
+                rows.append(measure(policy, self.model, self.scenarios))
+        return np.vstack(rows)
+
+    def measure_front(self, search: PolicySearch) -> np.ndarray:
+        """A row of `COLUMNS` for each policy of an `emodps` solution, whichever is picked."""
+        search.model.with_weights(self.model.weights).require_same_problem(self.model, "the emodps front")
+        return search.measure_all(self.scenarios)
+
+    def share(self, policies: Any) -> float:
+        """The policies' hypervolume over this front's. They may be given as their measured points."""
+        points = policies if isinstance(policies, np.ndarray) else self.measure(policies)
+        if points.ndim != 2 or points.shape[1] not in (3, 4) or not np.isfinite(points).all():
+            raise InputError("points must be rows of finite revenue, kg emitted and kWh shed")
+        return geometry.hypervolume(as_costs(points), as_costs(self.reference_point)) / self.hypervolume
+
+
+def reference_front(
+    env: Any,
+    weightings: int = 64,
+    episodes: int = DEFAULT_EPISODES,
+    *,
+    seed: int = Pool.TEST,
+    reference_point: ArrayLike | None = None,
+) -> ReferenceFront:
+    """Solve `dp` for up to so many weightings, and play each on scenarios `seed`, `seed + 1`, ...
+
+    The weights and the default reference point are found on other scenarios than these.
+    """
+    model = grid_tied_model(env)
+    scenarios = Scenarios.of(model, episodes, seed)
+    corner = None if reference_point is None else _checked_point(reference_point)
+    limit_kwh = shed_limit_kwh(model) if corner is None else corner[SHED]
+    policies, swept = _sweep(model, whole_number("weightings", weightings, 4), limit_kwh)
+    if corner is None:
+        corner = _default_point(swept, limit_kwh, scales(model))
+    points = np.array(thread_map(lambda one: measure(one, model, scenarios), policies, "Playing the front"))
+    if not (as_costs(points) < as_costs(corner)).all(axis=1).any():
+        raise InputError(f"no optimal policy beats reference_point {corner.tolist()} in all three objectives")
+    return ReferenceFront(model, scenarios, tuple(policies), points, corner)
+
+
+def _sweep(model: GridTiedModel, count: int, limit_kwh: float) -> tuple[list[DynamicProgramme], np.ndarray]:
+    """Starts from the extremes, and then aims at the largest facets of the front found so far."""
+    scale, scenarios = scales(model)[:3], Scenarios.of(model, _SWEEP_EPISODES, Pool.SOLVER)
+
+    def solve_for(shares: np.ndarray) -> tuple[DynamicProgramme, np.ndarray]:
+        weights = shares.clip(min=_LEAST_WEIGHT) / scale
+        policy = DynamicProgramme.solve(model.with_weights(weights / weights.max()), COARSE)
+        return policy, measure(policy, model, scenarios)
+
+    tried = [*np.eye(3), np.full(3, 1 / 3)]
+    solved: list[tuple[DynamicProgramme, np.ndarray]] = []
+    while len(solved) < len(tried):
+        solved += thread_map(
+            solve_for, tried[len(solved) :], f"Sweeping weights, {len(solved)} of {count} done"
+        )
+        points = np.array([point for _, point in solved])
+        costs = as_costs(points) / scale
+        corner = costs.max(axis=0) + _MARGIN
+        corner[SHED] = max(limit_kwh / scale[SHED], costs[:, SHED].min() + _MARGIN)
+        for shares in geometry.facing_weights(geometry.dominated_hull(costs, corner)):
+            room = len(tried) < min(count, len(solved) + _ROUND)
+            if room and np.abs(np.array(tried) - shares).max(axis=1).min() > _SAME_WEIGHTS:
+                tried.append(shares)
+    return [policy for policy, _ in solved], points
+
+
+def _default_point(points: np.ndarray, limit_kwh: float, scale: np.ndarray) -> np.ndarray:
+    """A tenth of their range beyond the worst revenue and emissions within the shed limit, rounded out."""
+    costs = as_costs(points[points[:, SHED] <= max(limit_kwh, points[:, SHED].min())])
+    corner = np.full(3, limit_kwh)
+    for axis in range(SHED):
+        margin = _MARGIN * max(np.ptp(costs[:, axis]), _MARGIN * scale[axis])
+        unit = 10.0 ** math.floor(math.log10(margin))
+        corner[axis] = unit * math.ceil((costs[:, axis].max() + margin) / unit)
+    return as_costs(corner)
+
+
+def _checked_point(reference_point: Any) -> np.ndarray:
+    try:
+        point = np.asarray(reference_point, float)
+    except (TypeError, ValueError):
+        point = np.empty(0)
+    if point.shape != (3,) or not np.isfinite(point).all():
+        raise InputError(
+            f"reference_point needs 3 numbers (revenue, kg emitted, kWh shed), not {reference_point!r:.60}"
+        )
+    return point

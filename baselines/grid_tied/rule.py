@@ -1,0 +1,38 @@
+"""`rule`: what an operator would do with a forecast and a price list."""
+
+import numpy as np
+
+from baselines.grid_tied.acting import GridTiedOracle
+from mg_env import Section
+from mg_env.grid_tied import physics
+from mg_env.grid_tied.physics import Plant
+from mg_env.grid_tied.stepping import CHARGE, OUTPUT
+from mg_env.jit import kernel
+
+
+class Rule(GridTiedOracle[Section]):
+    """Covers the forecast, steers the battery to its middle, and trades where that beats generating."""
+
+    method = "rule"
+    kind = "rule"
+
+    def decide(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
+        return _orders_kw(self.model.plant, self.model.prices[steps], self.model.forecast_kw[steps], states)
+
+
+@kernel
+def _orders_kw(plant: Plant, prices: np.ndarray, forecasts_kw: np.ndarray, states: np.ndarray) -> np.ndarray:
+    orders_kw = np.empty((len(states), 2))
+    for row in range(len(states)):
+        lacking_kwh = (plant.min_kwh + plant.max_kwh) / 2 - states[row, CHARGE]
+        supply_kw = forecasts_kw[row] + physics.clip(
+            lacking_kwh, -plant.max_discharge_kw, plant.max_charge_kw
+        )
+        trade_kw = 0.0
+        if physics.order_cost(plant, prices[row], 1.0, -1.0) < 0:  # Generate a kWh more and sell it.
+            trade_kw = -plant.max_sell_kw
+        elif physics.order_cost(plant, prices[row], -1.0, 1.0) < 0:  # Generate one less and buy it.
+            trade_kw = plant.max_buy_kw
+        generator_kw = physics.reachable_kw(plant, states[row, OUTPUT], supply_kw - trade_kw)
+        orders_kw[row] = generator_kw, physics.tradable_kw(plant, supply_kw - generator_kw)
+    return orders_kw
