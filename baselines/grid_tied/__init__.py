@@ -2,11 +2,11 @@
 
 from baselines.grid_tied.comparators import Conservative, Expected, PerfectInformation
 from baselines.grid_tied.dp import DynamicProgramme
-from baselines.grid_tied.emodps import POLICY_TYPES, PolicySearch
+from baselines.grid_tied.emodps import POLICY_TYPES, PolicySearch, check_pick
 from baselines.grid_tied.objectives import COLUMNS
 from baselines.grid_tied.reference import ReferenceFront, reference_front
 from baselines.grid_tied.rule import Rule
-from baselines.grid_tied.study import FrontStudy, study_front
+from baselines.grid_tied.study import FrontStudy, load_front, search_front, study_front
 
 METHODS = (DynamicProgramme, PolicySearch, Expected, Conservative, Rule, PerfectInformation)
 
@@ -17,6 +17,9 @@ __all__ = [
     "FrontStudy",
     "PolicySearch",
     "ReferenceFront",
+    "check_pick",
+    "load_front",
     "reference_front",
+    "search_front",
     "study_front",
 ]

@@ -20,7 +20,6 @@ from baselines.grid_tied.objectives import (
     SENSES,
     SHED,
     as_costs,
-    scales,
     shed_limit_kwh,
 )
 from baselines.oracle import Solution
@@ -37,9 +36,18 @@ if TYPE_CHECKING:
 
 POLICY_TYPES = ("high-revenue", "low-emissions", "balanced")
 
-_BOXES = 200  # Along each objective's scale, where no ε is given.
+_BOXES = 200  # Across the front in each objective, where no ε is given.
 _BEYOND_ANY_COST = 1e13
 _ARCHIVE_EVERY = 50  # Generations.
+
+
+def check_pick(pick: int | str | None) -> int | str | None:
+    """A row, which may come as text, or one of `POLICY_TYPES`."""
+    if isinstance(pick, str) and pick.removeprefix("-").isdecimal():
+        pick = int(pick)
+    if isinstance(pick, str) and pick not in POLICY_TYPES:
+        raise unknown_name("policy type", pick, POLICY_TYPES)
+    return pick if pick is None or isinstance(pick, str) else whole_number("a picked row", pick, 0)
 
 
 class SearchOptions(Section):
@@ -55,7 +63,7 @@ class SearchOptions(Section):
     seeds: int = Field(default=3, ge=1)
     seed: int = Field(default=0, ge=0)  # The first.
     epsilons: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
-    pick: int | str | None = None  # A row of the front or one of `POLICY_TYPES`; by default, any row.
+    pick: int | str | None = None  # As `PolicySearch.pick` takes it.
 
     @property
     def family(self) -> int:
@@ -68,11 +76,7 @@ class SearchOptions(Section):
     @field_validator("pick")
     @classmethod
     def _names_a_policy(cls, pick: int | str | None) -> int | str | None:
-        if isinstance(pick, str) and not pick.lstrip("-").isdecimal():
-            if pick not in POLICY_TYPES:
-                raise unknown_name("policy type", pick, POLICY_TYPES)
-            return pick
-        return None if pick is None else whole_number("a row", int(pick), 0)
+        return check_pick(pick)
 
     @model_validator(mode="after")
     def _ignores_nothing(self) -> Self:
@@ -93,7 +97,6 @@ class PolicySearch(GridTiedOracle[SearchOptions]):
     def compute(cls, model: GridTiedModel, options: SearchOptions) -> Solution:
         require_memory(64 * model.steps * (options.scenarios + options.validation_scenarios), "the scenarios")
         columns, limit_kwh = options.columns, options.max_shed_kwh or shed_limit_kwh(model)
-        epsilons = np.array(options.epsilons or scales(model)[columns] / _BOXES)
         simulate = _simulator(model, options, Scenarios.of(model, options.scenarios, Pool.SOLVER))
         limits = families.parameter_limits(options.family, options.bases, options.knots)
 
@@ -105,13 +108,13 @@ class PolicySearch(GridTiedOracle[SearchOptions]):
                     found.append(generation)
                     details["evaluations"] += len(generation[0])
                     if done % _ARCHIVE_EVERY == 0:
-                        found = [_merged(found, columns, epsilons, limit_kwh)]
+                        found = [_merged(found, options, limit_kwh)]
                     update(done)
         except KeyboardInterrupt:
             if not found:
                 raise
             details["interrupted"] = True
-        parameters, _ = _merged(found, columns, epsilons, limit_kwh)
+        parameters, _ = _merged(found, options, limit_kwh)
 
         fresh = Scenarios.of(model, options.validation_scenarios, Pool.VALIDATION)
         points = _simulator(model, options, fresh)(parameters)
@@ -144,8 +147,7 @@ class PolicySearch(GridTiedOracle[SearchOptions]):
 
     def pick(self, which: int | str | None = None, *, weights: Any = None) -> "PolicySearch":
         """One policy, to play, score or save: a row, or the best for some weights, of one type or of all."""
-        options = self.options.model_dump()
-        which = SearchOptions.from_layers(options, {"pick": which}).pick
+        which = check_pick(which)
         if isinstance(which, int) and weights is not None:
             raise InputError("pick a row, or the best for some weights, not both")
         row = self._row_for(
@@ -153,7 +155,12 @@ class PolicySearch(GridTiedOracle[SearchOptions]):
         )
         picked = {"picked": {"row": row, **dict(zip(COLUMNS, self.points[row].tolist(), strict=True))}}
         solution = replace(self.solution, details=self.solution.details | picked)
-        return PolicySearch(self.model, SearchOptions.from_layers(options, {"pick": row}), solution)
+        return PolicySearch(self.model, self.options.model_copy(update={"pick": row}), solution)
+
+    def for_model(self, model: GridTiedModel) -> "PolicySearch":
+        """The same front, for a model that differs in nothing but its weights."""
+        self.model.with_weights(model.weights).require_same_problem(model, "the emodps front")
+        return PolicySearch(model, self.options, self.solution)
 
     def measure_all(self, scenarios: Scenarios) -> np.ndarray:
         """`points`, on other scenarios."""
@@ -220,10 +227,13 @@ def _evolve(
 
 
 def _merged(
-    found: list[tuple[np.ndarray, np.ndarray]], columns: list[int], epsilons: np.ndarray, limit_kwh: float
+    found: list[tuple[np.ndarray, np.ndarray]], options: SearchOptions, limit_kwh: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ε-dominance archive of the policies within the shed limit; failing any, those nearest to it."""
     parameters, points = map(np.concatenate, zip(*found, strict=True))
     rows = np.flatnonzero(points[:, SHED] <= max(limit_kwh, points[:, SHED].min()))
-    rows = rows[epsilon_archive((points[rows] * SENSES)[:, columns], epsilons)]
+    costs = (points[rows] * SENSES)[:, options.columns]
+    spans = np.ptp(costs[non_dominated(costs)], axis=0)
+    epsilons = np.array(options.epsilons or np.where(spans > 0, spans, 1) / _BOXES)
+    rows = rows[epsilon_archive(costs, epsilons)]
     return parameters[rows], points[rows]

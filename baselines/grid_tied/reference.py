@@ -69,15 +69,10 @@ class ReferenceFront:
         rows = [np.empty((0, len(COLUMNS)))]
         for policy in policies:
             if isinstance(policy, PolicySearch) and policy.options.pick is None:
-                rows.append(self.measure_front(policy))
+                rows.append(policy.for_model(self.model).measure_all(self.scenarios))
             else:
                 rows.append(measure(policy, self.model, self.scenarios))
         return np.vstack(rows)
-
-    def measure_front(self, search: PolicySearch) -> np.ndarray:
-        """A row of `COLUMNS` for each policy of an `emodps` solution, whichever is picked."""
-        search.model.with_weights(self.model.weights).require_same_problem(self.model, "the emodps front")
-        return search.measure_all(self.scenarios)
 
     def share(self, policies: Any) -> float:
         """The policies' hypervolume over this front's. They may be given as their measured points."""

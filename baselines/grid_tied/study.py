@@ -3,15 +3,17 @@
 import csv
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from baselines.grid_tied.emodps import PolicySearch
-from baselines.grid_tied.objectives import COLUMNS, EMISSIONS, SHED, measure
+from baselines.grid_tied.objectives import COLUMNS, EMISSIONS, SHED, grid_tied_model, measure
 from baselines.grid_tied.reference import ReferenceFront, reference_front
 from baselines.progress import track
+from baselines.registry import solve
 from baselines.simulation import rollout
+from baselines.storage import load
 from mg_env import InputError
 from mg_env.files import replacing
 
@@ -89,12 +91,25 @@ class FrontStudy:
         }
 
 
+def search_front(env: Any, **options: Any) -> PolicySearch:
+    """`baselines.solve(env, "emodps", **options)`, typed as the front that it is."""
+    return cast(PolicySearch, solve(grid_tied_model(env), "emodps", **options))
+
+
+def load_front(path: str | os.PathLike[str], env: Any = None) -> PolicySearch:
+    """A saved `emodps` solution. The search ignores the weights, so it takes on those of `env`."""
+    search = load(path)
+    if not isinstance(search, PolicySearch):
+        raise InputError(f"{path} holds {search.method}, and a front comes from emodps")
+    return search if env is None else search.for_model(grid_tied_model(env))
+
+
 def study_front(search: PolicySearch, reference: ReferenceFront | None = None) -> FrontStudy:
     """Play an `emodps` solution and the comparators on the scenarios of a reference front."""
     if not isinstance(search, PolicySearch):
         raise InputError(f"a front comes from emodps, not from {getattr(search, 'method', search)!r:.60}")
     reference = reference or reference_front(search.model)
-    points = reference.measure_front(search)
+    points = search.for_model(reference.model).measure_all(reference.scenarios)
     weightings = np.vstack([search.model.weights, _cautious_weightings(reference)])
     models = [search.model.with_weights(weights) for weights in weightings]
     comparators = {

@@ -1,0 +1,104 @@
+"""Prints the figures of docs/grid-tied.md, and with --timings only its timings."""
+
+import argparse
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from scipy.spatial import ConvexHull, HalfspaceIntersection
+
+import baselines
+from baselines import grid_tied
+from baselines.grid_tied.dp import COARSE
+from baselines.grid_tied.objectives import as_costs
+from mg_env import make_model
+
+ID = "Microgrid-GridTied-v0"
+WEIGHTINGS = ((1, 0.05, 1), (1, 0, 1), (1, 0.2, 1), (1, 0.1, 0.06))
+FAMILIES = {"rbf": {}, "schedule": {"policy": "schedule", "generations": 200}}
+
+
+def timed(label, work):
+    wall, cpu = time.perf_counter(), time.process_time()
+    result = work()
+    print(f"timing | {label} | {time.perf_counter() - wall:.2f} s | {time.process_time() - cpu:.2f} CPU s")
+    return result
+
+
+def step_for(envs, steps):
+    actions = np.zeros(envs.action_space.shape)
+    for step in range(steps):
+        if step % 24 == 0:
+            envs.reset(seed=step)
+        envs.step(actions)
+
+
+def warm_up():
+    """Compile every kernel, so that no timing includes it."""
+    baselines.score("hindsight", ID, 2, compare=False)
+    baselines.solve(ID, "dp", **COARSE.model_dump())
+    grid_tied.search_front(ID, seeds=1, generations=2)
+
+
+def print_costs(searches):
+    for weights in WEIGHTINGS:
+        model = make_model(ID, weights=weights)
+        scorer = baselines.Scorer(model)
+        policies = {name: name for name in ("dp", "hindsight", "rule", "conservative", "expected")}
+        policies |= {f"emodps {name}": search.for_model(model) for name, search in searches.items()}
+        print(f"\nweights {weights}")
+        for name, policy in policies.items():
+            report = scorer.score(policy)
+            value = "" if report.value is None else f", value {report.value:.3f}"
+            print(
+                f"  {name:16} {report.mean_cost:7.2f} ± {report.ci95:.2f}, "
+                f"regret {report.regret:6.2f} ± {report.regret_ci95:.2f}{value}"
+            )
+    print(f"\ndp's value on the sweep's grid: {baselines.solve(ID, 'dp', **COARSE.model_dump()).value:.3f}")
+
+
+def outer_hypervolume(reference):
+    """No policy beats an optimum under its own weights, so the true front lies within these half-spaces."""
+    corner = as_costs(reference.reference_point)
+    costs = as_costs(reference.points) - corner
+    planes = np.column_stack([-reference.weights, (reference.weights * costs).sum(axis=1)])
+    inside = costs[(costs < 0).all(axis=1)].mean(axis=0) / 2
+    return ConvexHull(HalfspaceIntersection(np.vstack([planes, np.eye(3, 4)]), inside).intersections).volume
+
+
+def print_fronts(reference, searches, folder):
+    print(f"\nreference point {reference.reference_point.round(1)}, hypervolume {reference.hypervolume:,.0f}")
+    print(f"  more weights could add at most {outer_hypervolume(reference) / reference.hypervolume - 1:.1%}")
+    print(f"  its {len(reference.policies)} policies, unmixed: {reference.share(reference.points):.1%}")
+    for name, search in searches.items():
+        print(f"  emodps {name}: {len(search.points):,} policies, {reference.share(search):.1%}")
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, figure in grid_tied.study_front(searches["rbf"], reference).figures().items():
+            figure.savefig(folder / f"grid-tied-{name}.png", dpi=80)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--timings", action="store_true", help="print only the timings")
+    parser.add_argument("--figures", type=Path, help="draw the default search's front into this folder")
+    arguments = parser.parse_args()
+
+    warm_up()
+    timed("100,000 steps of one environment", lambda: step_for(gym.make(ID), 100_000))
+    timed("10,000 steps of 1,024 environments", lambda: step_for(gym.make_vec(ID, 1024), 10_000))
+    timed("dp (target 5 s)", lambda: baselines.solve(ID, "dp"))
+    timed("hindsight, 1,000 days", lambda: baselines.score("hindsight", ID, compare=False))
+    reference = timed("reference front", lambda: grid_tied.reference_front(ID))
+    searches = {
+        name: timed(f"emodps {name} (target 120 s)", lambda given=given: grid_tied.search_front(ID, **given))
+        for name, given in FAMILIES.items()
+    }
+    if not arguments.timings:
+        print_costs(searches)
+        print_fronts(reference, searches, arguments.figures)
+
+
+if __name__ == "__main__":
+    main()
