@@ -6,12 +6,10 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 import baselines
 from baselines import grid_tied
 from baselines.grid_tied.dp import COARSE
-from baselines.grid_tied.objectives import as_costs
 from mg_env import make_model
 
 ID = "Microgrid-GridTied-v0"
@@ -58,18 +56,9 @@ def print_costs(searches):
     print(f"\ndp's value on the sweep's grid: {baselines.solve(ID, 'dp', **COARSE.model_dump()).value:.3f}")
 
 
-def outer_hypervolume(reference):
-    """No policy beats an optimum under its own weights, so the true front lies within these half-spaces."""
-    corner = as_costs(reference.reference_point)
-    costs = as_costs(reference.points) - corner
-    planes = np.column_stack([-reference.weights, (reference.weights * costs).sum(axis=1)])
-    inside = costs[(costs < 0).all(axis=1)].mean(axis=0) / 2
-    return ConvexHull(HalfspaceIntersection(np.vstack([planes, np.eye(3, 4)]), inside).intersections).volume
-
-
 def print_fronts(reference, searches, folder):
     print(f"\nreference point {reference.reference_point.round(1)}, hypervolume {reference.hypervolume:,.0f}")
-    print(f"  more weights could add at most {outer_hypervolume(reference) / reference.hypervolume - 1:.1%}")
+    print(f"  more weights could add at most {reference.headroom:.1%}")
     print(f"  its {len(reference.policies)} policies, unmixed: {reference.share(reference.points):.1%}")
     for name, search in searches.items():
         print(f"  emodps {name}: {len(search.points):,} policies, {reference.share(search):.1%}")

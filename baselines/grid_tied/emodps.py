@@ -13,7 +13,6 @@ from baselines.grid_tied.acting import GridTiedOracle
 from baselines.grid_tied.families import Outlook, Sample
 from baselines.grid_tied.geometry import epsilon_archive, non_dominated
 from baselines.grid_tied.objectives import (
-    COLUMNS,
     EMISSIONS,
     RELIABILITY,
     REVENUE,
@@ -153,8 +152,7 @@ class PolicySearch(GridTiedOracle[SearchOptions]):
         row = self._row_for(
             which, (self.model if weights is None else self.model.with_weights(weights)).weights
         )
-        picked = {"picked": {"row": row, **dict(zip(COLUMNS, self.points[row].tolist(), strict=True))}}
-        solution = replace(self.solution, details=self.solution.details | picked)
+        solution = replace(self.solution, details=self.solution.details | {"picked_row": row})
         return PolicySearch(self.model, self.options.model_copy(update={"pick": row}), solution)
 
     def for_model(self, model: GridTiedModel) -> "PolicySearch":

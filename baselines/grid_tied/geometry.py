@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from pymoo.indicators.hv import HV
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 
 def non_dominated(costs: np.ndarray) -> np.ndarray:
@@ -31,6 +31,19 @@ def mixed_hypervolume(costs: np.ndarray, reference: np.ndarray) -> float:
     """The volume that some mixture of the rows dominates. One row must lie below the reference point."""
     spans = reference - costs.min(axis=0)
     return float(dominated_hull((costs - reference) / spans, np.zeros(3)).volume * spans.prod())
+
+
+def outer_hypervolume(costs: np.ndarray, weights: np.ndarray, reference: np.ndarray) -> float:
+    """The most that any front can dominate, if the rows are optimal for these positive weights."""
+    spans = reference - costs.min(axis=0)
+    scaled, normals = (costs - reference) / spans, weights * spans
+    normals /= normals.sum(axis=1, keepdims=True)
+    planes = np.column_stack([-normals, (scaled @ normals.T).min(axis=0)])
+    inside = scaled[(scaled < 0).all(axis=1)].mean(axis=0) / 2
+    corners = HalfspaceIntersection(
+        np.vstack([planes, np.eye(3, 4)]), inside, qhull_options="QJ"
+    ).intersections
+    return float(_hull(corners).volume * spans.prod())
 
 
 def dominated_hull(costs: np.ndarray, reference: np.ndarray) -> ConvexHull:

@@ -56,6 +56,14 @@ class ReferenceFront:
     def hypervolume(self) -> float:
         return geometry.mixed_hypervolume(as_costs(self.points), as_costs(self.reference_point))
 
+    @property
+    def headroom(self) -> float:
+        """The most that further weightings could add to the hypervolume, as a share of it."""
+        outer = geometry.outer_hypervolume(
+            as_costs(self.points), self.weights, as_costs(self.reference_point)
+        )
+        return max(0.0, outer / self.hypervolume - 1)
+
     def measure(self, policies: Any) -> np.ndarray:
         """A row of `COLUMNS` for each policy, on this front's scenarios.
 

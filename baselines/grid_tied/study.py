@@ -56,6 +56,7 @@ class FrontStudy:
             "policies": len(self.points),
             "hypervolume_share": self.share,
             "reference_hypervolume": reference.hypervolume,
+            "reference_headroom": reference.headroom,
             "reference_point": _named(reference.reference_point),
             "solve_seconds": self.search.solution.solve_seconds,
             "points": {name: {"row": row, **_named(self.points[row])} for name, row in rows.items()}

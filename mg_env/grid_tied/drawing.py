@@ -29,14 +29,14 @@ def draw_day(model: GridTiedModel, figure: Figure, history: Columns) -> None:
         history["load_kw"], hours, baseline=None, color=rendering.DEMAND, linewidth=1.5, label="load"
     )
     power.use_sticky_edges = False
-    power.set(ylabel="Taken (−) and supplied (kW)", xlim=(0, model.steps))
+    power.set(ylabel="Taken (−) and supplied\n(kW)", xlim=(0, model.steps))
     if hours.size > 1:
         power.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=7, frameon=False)
 
     price.stairs(model.prices, np.arange(model.steps + 1), baseline=None, color=rendering.DEMAND)
-    price.set_ylabel(f"Price ({model.currency}/kWh)", parse_math=False)
+    price.set_ylabel(f"Price\n({model.currency}/kWh)", parse_math=False)
 
     plant = model.plant
     charge.axhspan(plant.min_kwh, plant.max_kwh, color=rendering.BATTERY, alpha=0.12, linewidth=0)
     charge.plot(hours, np.append(plant.initial_kwh, history["battery_kwh"]), color=rendering.BATTERY)
-    charge.set(xlabel="Hour", ylabel="Battery (kWh)")
+    charge.set(xlabel="Hour", ylabel="Battery\n(kWh)")

@@ -25,6 +25,12 @@ def test_a_short_search_covers_most_of_the_reference_and_no_more(reference, sear
     assert reference.share(reference.policies) == reference.share(reference.points) < 1
 
 
+def test_a_longer_sweep_stays_within_a_shorter_ones_headroom(reference):
+    short = reference_front(ID, 6, 100, reference_point=reference.reference_point)
+    assert short.hypervolume < reference.hypervolume < short.hypervolume * (1 + short.headroom)
+    assert reference.headroom < short.headroom
+
+
 def test_one_policys_share_is_its_box(reference):
     metrics = baselines.score("rule", ID, 100, compare=False).metrics
     sides = reference.reference_point - [metrics[column] for column in COLUMNS[:3]]
@@ -65,7 +71,8 @@ def test_a_study_is_exported_and_drawn(reference, search, tmp_path):
 def test_plants_with_little_to_trade_off_have_a_front(settings):
     model = make_model(ID, steps=4, **settings)
     search = search_front(model, policy="schedule", seeds=1, generations=60, population=30, scenarios=100)
-    assert 0.5 < reference_front(model, 12, 100).share(search) < 1.02
+    reference = reference_front(model, 12, 100)
+    assert 0.5 < reference.share(search) < 1.02 + reference.headroom
 
 
 def test_bad_input_is_refused(reference, tmp_path):

@@ -26,6 +26,13 @@ def test_mixed_hypervolume_of_simple_solids(costs, volume):
     assert geometry.mixed_hypervolume(costs * scale, scale) == pytest.approx(volume * scale.prod())
 
 
+def test_the_outer_hypervolume_is_cut_off_by_the_weights():
+    volume = geometry.outer_hypervolume(
+        np.array([[0.5, 1, 1]]), np.array([[2.0, 1, 1]]), np.array([1.0, 2, 2])
+    )
+    assert volume == pytest.approx(1.5 * 3 * 3 / 6)
+
+
 def test_a_facets_weights_are_level_on_it():
     hull = geometry.dominated_hull(np.diag([1.0, 0.5, 0.25]), np.ones(3))
     assert np.abs(geometry.facing_weights(hull) - np.array([1, 2, 4]) / 7).max(axis=1).min() < 1e-6
