@@ -12,6 +12,7 @@ from mg_env.errors import unknown_name
 _METHODS: dict[str, str | Sequence[type[Oracle]]] = {
     "diesel": "baselines.diesel:METHODS",
     "finite_fuel": "baselines.finite_fuel:METHODS",
+    "grid_tied": "baselines.grid_tied:METHODS",
 }
 
 

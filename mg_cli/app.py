@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import typer
 
-from mg_cli import backtest, dataset, explain, fit, leaderboard, listing, score, solve, study, sweep, train
+from mg_cli import backtest, dataset, explain, fit, front, leaderboard, listing, score, solve, study, sweep, train
 from mg_env import InputError
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ app.command()(dataset.dataset)
 app.command()(fit.fit)
 app.command()(backtest.backtest)
 app.command()(study.study)
+app.command()(front.front)
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:

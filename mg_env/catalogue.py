@@ -32,3 +32,15 @@ register(
     "FiniteFuel, undiscounted, so that the tank binds",
     {"discount_rate": 0.0, "discomfort_cost": 2.3},
 )
+register(
+    "Microgrid-GridTied-v0",
+    "mg_env.grid_tied:GridTiedModel",
+    "Trade with the grid, weighing revenue, emissions and shed load",
+)
+register(
+    "Microgrid-GridTiedMO-v0",
+    "mg_env.grid_tied:GridTiedModel",
+    "GridTied, with the three objectives as a vector reward",
+    entry_point="mg_env.grid_tied:MultiObjectiveEnv",
+    vector_entry_point="mg_env.grid_tied:MultiObjectiveVectorEnv",
+)
