@@ -5,7 +5,20 @@ from typing import NoReturn
 
 import typer
 
-from mg_cli import backtest, dataset, explain, fit, front, leaderboard, listing, score, solve, study, sweep, train
+from mg_cli import (
+    backtest,
+    dataset,
+    explain,
+    fit,
+    front,
+    leaderboard,
+    listing,
+    score,
+    solve,
+    study,
+    sweep,
+    train,
+)
 from mg_env import InputError
 
 app = typer.Typer(

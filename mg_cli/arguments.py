@@ -6,14 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.sources import find_policy
+from baselines.sources import find_policy, import_user_module
 from mg_env import Model
 from mg_env.registry import build_model
 from mg_env.settings import parse_assignments
 
 DEFAULT_ENV = "Microgrid-Islanded-v0"
 
-Env = Annotated[str, typer.Argument(help="An id from `mg-env list`.", show_default=False)]
+Env = Annotated[
+    str, typer.Argument(help="An id from `mg-env list`, or module:id for your own.", show_default=False)
+]
 Policy = Annotated[
     str,
     typer.Argument(
@@ -40,6 +42,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 def model_from(
     env: str, config: Path | None, assignments: list[str] | None, base: Mapping[str, Any] | None = None
 ) -> Model:
+    module, _, env = env.rpartition(":")
+    if module:  # As in Gymnasium, it registers the id.
+        import_user_module(module)
     return build_model(env, base or {}, config, parse_assignments(assignments or []))
 
 

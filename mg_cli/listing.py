@@ -36,7 +36,7 @@ def list_environments(
 
 
 def _describe(env: str, as_json: bool) -> None:
-    model = make_model(env)
+    model = arguments.model_from(env, None, None)
     settings = model.settings.model_dump(mode="json")
     methods: dict[str, dict[str, Any]] = {
         name: {

@@ -38,10 +38,12 @@ def train(
         raise InputError("choose one of --resume and --overwrite")
     given = {key: value for key, value in (("steps", steps), ("seed", seed)) if value is not None}
     overrides = parse_assignments(options or []) | given
+    # A given id comes first, as its module may have to register it before a saved run can be read.
+    model = arguments.model_from(env, config, assignments) if env else None
     saved = agents.Run.open(out).model if resume and out else None
-    env = env or (saved.env_id if saved else arguments.DEFAULT_ENV)
-    base = saved.settings.model_dump() if saved and saved.env_id == env else None
-    model = arguments.model_from(env, config, assignments, base)
+    if saved and (model is None or model.env_id == saved.env_id):
+        model = arguments.model_from(saved.env_id, config, assignments, saved.settings.model_dump())
+    model = model or arguments.model_from(arguments.DEFAULT_ENV, config, assignments)
     if out is None:
         recipe = make_recipe(model, algo, overrides, warm_start)
         out = _default_folder(f"{model.env_id}-{recipe.algo}-seed{recipe.seed}", resume or overwrite)

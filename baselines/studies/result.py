@@ -51,7 +51,10 @@ def line_figure(rows: Sequence[Row], across: str, panels: Mapping[str, Sequence[
     from mg_env.rendering import LINES, new_figure
 
     figure = new_figure(1 + 4.2 * len(panels), 3.8)
-    places = [row[across] if isinstance(row[across], int | float) else str(row[across]) for row in rows]
+    places = [
+        row[across] if isinstance(row[across], int | float) else str(row[across]).replace("$", r"\$")
+        for row in rows
+    ]
     for axes, (label, columns) in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
     ):

@@ -108,3 +108,29 @@ def test_explain_and_dataset(mg):
 def test_tensorboard_logs_are_written_when_asked(mg):
     run = mg(f"train --env {SHORT} {TINY} --tensorboard --json")["run"]
     assert b"validation/gap_percent" in next(Path(run, "tensorboard").iterdir()).read_bytes()
+
+
+def test_fit_takes_the_readers_flags_and_keeps_what_is_there(mg):
+    rows = [
+        f"{day:02}/03/2024 {hour:02}:00;{2000 + 10 * hour + day}" for day in range(1, 9) for hour in range(24)
+    ]
+    Path("meter.csv").write_text("\n".join(["when;Main", *rows]))
+    command = "fit meter.csv --load Main --unit W --day-first --out site.toml --json"
+    fitted = mg(command)
+    assert (fitted["rows"], fitted["step_hours"], fitted["mean_kw"]) == (192, 1, pytest.approx(2.1195))
+    assert Path("site-fit.png").exists()
+    assert "exists already" in mg(command, 2)
+    assert "not a place" in mg("fit meter.csv --out meter.csv --overwrite", 2)
+    assert mg("backtest Microgrid-Islanded-v0 mpc --config site.toml --set steps=24 --json")["windows"] == 2
+    assert "costs least" in mg(
+        "study battery --config site.toml --set steps=24 --option values=[1,9] --episodes 9"
+    )
+
+
+def test_a_front_is_searched_saved_picked_from_and_scored(mg):
+    quick = "--weightings 6 --episodes 20 --json"
+    search = "--option policy=schedule --option seeds=1 --option generations=5 --option scenarios=20"
+    searched = mg(f"front {search} {quick} --out front.npz --csv front.csv")
+    assert len(Path("front.csv").read_text().splitlines()) > searched["policies"] > 0
+    assert mg(f"front --load front.npz --pick 0 --out one.npz {quick}")["policies"] == searched["policies"]
+    assert mg("score Microgrid-GridTied-v0 one.npz --episodes 20 --json")["regret"] > 0
