@@ -13,6 +13,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
 from agents import learners, networks, runs
@@ -124,6 +125,10 @@ class _Checkpoints(BaseCallback):
         steps, interval = self.model.num_timesteps, self.run.recipe.steps / self.run.recipe.checkpoints
         if not self.curve or steps // interval > self.curve[-1]["steps"] // interval:
             self._checkpoint()
+        if isinstance(self.model, OnPolicyAlgorithm):
+            entropy = self.run.recipe.hyperparameters.get("ent_coef", 0.0)
+            # Entropy spreads probability over like actions, and the likeliest one is then not the best.
+            self.model.ent_coef = entropy * max(0.0, 1 - steps / self.run.recipe.steps)
         self.update(steps, _standing(self.curve[-1], self.run.model))
 
     def _on_training_end(self) -> None:

@@ -1,4 +1,4 @@
-"""Time and memory to read ten years of minutes, in two spellings. All its figures are timings."""
+"""Time and memory to read and fit ten years of minutes, in two spellings."""
 
 import argparse
 import multiprocessing
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mg_env.data import ReadOptions, read_readings
+from mg_env import fit_site
 
 FORMS = {
     "ISO dates, commas": ("%Y-%m-%d", ",", "."),
@@ -32,7 +32,7 @@ def write_minutes(path: Path, days: int, date_format: str, separator: str, decim
 
 def measure(path: Path) -> str:
     start = time.process_time()
-    rows = read_readings(path, ReadOptions(day_first=True)).rows
+    rows = fit_site(path, day_first=True).summary["rows"]
     seconds = time.process_time() - start
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     return f"{rows:,} rows, {path.stat().st_size / 1e6:.0f} MB, {seconds:.1f} CPU s, {peak_gb:.2f} GB at peak"
@@ -40,7 +40,6 @@ def measure(path: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--timings", action="store_true", help="print only timings, as it does anyway")
     parser.add_argument("--days", type=int, default=3653)
     days = parser.parse_args().days
     for name, form in FORMS.items():

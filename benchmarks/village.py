@@ -1,0 +1,42 @@
+"""Prints the figures of docs/village.md, for the built-in seasons or for the CSV files given."""
+
+import sys
+
+from speed import in_a_new_process, medians
+
+import baselines
+import mg_env
+
+VILLAGE, CONTINUOUS = "Microgrid-Village-v0", "Microgrid-VillageContinuous-v0"
+DENSE_OUTPUTS = 100
+
+for demand in [{"file": path} for path in sys.argv[1:]] or [{"profile": "summer"}, {"profile": "winter"}]:
+    print(demand)
+    five, any_output = (mg_env.make_model(env_id, demand=demand) for env_id in (VILLAGE, CONTINUOUS))
+    for model, method in ((five, "dp"), (any_output, "milp"), (any_output, "direct")):
+        oracle = baselines.solve(model, method)
+        oracle.bound()
+        report, history = baselines.score(oracle, model, 1, compare=False), baselines.rollout(oracle, model)
+        running_kw, soc = (
+            history["generator_kw"][history["generator_kw"] > 0],
+            history["battery_kwh"] / model.plant.max_kwh,
+        )
+        print(
+            f"  {method}: value {report.value:,.0f}, cost {report.mean_cost:,.0f}, fuel {report.metrics['fuel_cost']:,.0f}, "
+            f"{report.metrics['starts']:.0f} starts, {running_kw.min():.1f} to {running_kw.max():.1f} kW, "
+            f"SOC {soc.min():.2f} to {soc.max():.2f}, curtailed up to {history['curtailed_kw'].max():.2f} kW, "
+            f"lower bound {report.lower_bound}, {report.solve_seconds:.2f} s, {report.details}"
+        )
+    solves = [
+        lambda model=model: baselines.solve(model, outputs=DENSE_OUTPUTS) for model in (five, any_output)
+    ]
+    (quick, slow), (ours, dense) = medians(*solves), (solve().value for solve in solves)
+    print(
+        f"  five candidates: {1000 * quick:.0f} ms, {ours / dense - 1:.2%} above {DENSE_OUTPUTS} more outputs, "
+        f"and {slow / quick:.0f} times as fast"
+    )
+
+seconds, peak_gb = in_a_new_process(
+    f"import baselines, mg_env; baselines.solve(mg_env.make_model({VILLAGE!r}, steps=35_040))"
+)
+print(f"A year of 15-minute steps, with the interpreter's start: {seconds:.1f} s, {peak_gb:.2f} GB")
