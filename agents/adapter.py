@@ -45,6 +45,8 @@ class SB3VecEnv(VecEnv):
             return observations, rewards.astype(np.float32), ended, self._split(info)
         if self.microgrid.autoreset_mode is AutoresetMode.SAME_STEP:
             final_observations, final_info = info.pop("final_obs"), info.pop("final_info")
+            if "episode" in info:  # RecordEpisodeStatistics leaves it outside.
+                final_info["episode"] = info.pop("episode")
         else:
             final_observations, final_info = observations, info
             observations, info = self.envs.reset()

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ class Agent:
         self, network: BasePolicy, statistics: dict[str, Any] | None = None, name: str = "agent"
     ) -> None:
         self.network, self.name = network, name
+        self.observation_scales: Mapping[str, float] = {}  # Of the environment that it learnt in, if known.
         self.scaling = (statistics or {}).get("observations")
         self.observation_space, self.action_space = network.observation_space, network.action_space
 

@@ -83,7 +83,9 @@ class Run:
 
         if not (self.folder / BEST).is_file():
             raise InputError(f"{self.folder} has no {BEST} yet: resume its training")
-        return load_zip(self.folder / BEST, self.name)
+        agent = load_zip(self.folder / BEST, self.name)
+        agent.observation_scales = self.model.observation_scales
+        return agent
 
     def save_curve(self, curve: Curve) -> None:
         with replacing(self.folder / CURVE_TABLE) as draft, draft.open("w", newline="") as file:

@@ -41,6 +41,10 @@ def make_dataset(
     minari, model = import_extra("minari", "minari"), make_model(env)
     policies = [default_solution(model, one) if isinstance(one, str) else one for one in policies]
     _check(model, policies, episodes, epsilon, seed)
+    # Its settings travel with the data, for `recover_environment`.
+    source = gym.make(model.env_id, **model.settings.model_dump(mode="json"))
+    if hasattr(source, "reward_space"):
+        raise InputError("a data set holds scalar rewards: use this model's scalar id")
     names = ", ".join(map(policy_name, policies))
     with _datasets_in(folder):
         path = _free_path(minari, dataset_id)
@@ -50,8 +54,6 @@ def make_dataset(
             scenarios = Scenarios.of(model, share.size, seed + int(share[0]))
             act = _exploring(as_batch_policy(policy, model), model, epsilon, int(scenarios.seeds[0]))
             buffers += (minari.data_collector.EpisodeBuffer(**one) for one in _record(act, model, scenarios))
-        # Its settings travel with the data, for `recover_environment`.
-        source = gym.make(model.env_id, **model.settings.model_dump(mode="json"))
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings(

@@ -31,7 +31,7 @@ def as_batch_policy(policy: Any, model: Model) -> BatchPolicy:
         return lambda observations, masks, step: policy.act(observations, masks)
     _require_same_spaces(policy, model)
     if hasattr(policy, "predict"):
-        call = _predictor(policy.predict)
+        call = _normalising(policy, _predictor(policy.predict))
     elif callable(policy):
         call = _function(policy)
     else:
@@ -79,6 +79,9 @@ def _require_same_spaces(policy: Any, model: Model) -> None:
             f"the policy takes observations of shape {observations.shape}, "
             f"but {model.env_id} gives {model.observation_space.shape}"
         )
+    for key, scale in getattr(policy, "observation_scales", {}).items():
+        if model.observation_scales.get(key, scale) != scale:
+            raise InputError(f"these settings rescale what the policy learnt to observe: set {key}={scale:g}")
     if (actions := getattr(policy, "action_space", model.action_space)) != model.action_space:
         raise InputError(f"the policy acts in {actions}, but {model.env_id} in {model.action_space}")
 
@@ -103,6 +106,14 @@ def _predictor(predict: Callable[..., Any]) -> BatchPolicy:
         return actions
 
     return call
+
+
+def _normalising(policy: Any, call: BatchPolicy) -> BatchPolicy:
+    """An SB3 model that learnt under `VecNormalize` expects its observations scaled."""
+    envs = policy.get_vec_normalize_env() if hasattr(policy, "get_vec_normalize_env") else None
+    if envs is None:
+        return call
+    return lambda observations, masks, step: call(envs.normalize_obs(observations), masks, step)
 
 
 def _function(function: Callable[..., Any]) -> BatchPolicy:

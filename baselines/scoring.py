@@ -52,8 +52,9 @@ class Scorer:
             if policy.options == policy.options_type() and not solution.details.get("interrupted"):
                 self._costs[policy.method] = outcomes.costs
         lower_bound = solution.lower_bound
-        if outcomes.floors is not None and (margin := ci95(outcomes.floors)) is not None:
-            lower_bound = float(outcomes.floors.mean()) - margin
+        floors = outcomes.floors
+        if floors is not None and np.isfinite(floors).all() and (margin := ci95(floors)) is not None:
+            lower_bound = float(floors.mean()) - margin
         oracle, rule_means = self._yardsticks() if compare and methods(model) else (None, [])
         return Report(
             env=model.env_id,

@@ -15,7 +15,6 @@ for demand in [{"file": path} for path in sys.argv[1:]] or [{"profile": "summer"
     five, any_output = (mg_env.make_model(env_id, demand=demand) for env_id in (VILLAGE, CONTINUOUS))
     for model, method in ((five, "dp"), (any_output, "milp"), (any_output, "direct")):
         oracle = baselines.solve(model, method)
-        oracle.bound()
         report, history = baselines.score(oracle, model, 1, compare=False), baselines.rollout(oracle, model)
         running_kw, soc = (
             history["generator_kw"][history["generator_kw"] > 0],
@@ -25,7 +24,7 @@ for demand in [{"file": path} for path in sys.argv[1:]] or [{"profile": "summer"
             f"  {method}: value {report.value:,.0f}, cost {report.mean_cost:,.0f}, fuel {report.metrics['fuel_cost']:,.0f}, "
             f"{report.metrics['starts']:.0f} starts, {running_kw.min():.1f} to {running_kw.max():.1f} kW, "
             f"SOC {soc.min():.2f} to {soc.max():.2f}, curtailed up to {history['curtailed_kw'].max():.2f} kW, "
-            f"lower bound {report.lower_bound}, {report.solve_seconds:.2f} s, {report.details}"
+            f"{report.solve_seconds:.2f} s, {report.details}"
         )
     solves = [
         lambda model=model: baselines.solve(model, outputs=DENSE_OUTPUTS) for model in (five, any_output)

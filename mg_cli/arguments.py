@@ -51,9 +51,9 @@ def model_from(
 def model_and_policy(
     env: str, source: str, config: Path | None, assignments: list[str] | None
 ) -> tuple[Model, Any]:
-    """A saved run brings the settings that it was trained on, under any that are given here."""
+    """A saved run brings the settings that it was trained on, under --set. A --config replaces them."""
     model = model_from(env, config, assignments)
-    if (Path(source) / "run.json").is_file():
+    if config is None and (Path(source) / "run.json").is_file():
         from agents import Run
 
         trained_on = Run.open(source).model

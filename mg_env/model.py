@@ -50,6 +50,7 @@ class Model(ABC, Generic[Settings]):
     state_size: int
     weather_shape: tuple[int, ...]  # Of all that is random in one episode.
     observation_space: spaces.Box
+    observation_scales: Mapping[str, float] = {}  # Those that follow the settings, by the key to pin them.
     action_space: spaces.Discrete | spaces.Box
 
     def __init__(self, env_id: str, settings: Settings) -> None:

@@ -19,8 +19,10 @@ class SiteDemand(Section):
     read: ReadOptions = Field(default=ReadOptions(), exclude=True)
     load_kw: tuple[float, ...] | None = None  # One for each step.
     solar_kw: tuple[float, ...] | None = None  # With any other renewable power.
+    series_step_hours: float | None = None  # Set with a series from a file, which fits no other step.
     daily_kw: tuple[float, ...] | None = Field(default=None, min_length=1)  # At even times from midnight.
     start_hour: float = Field(default=0.0, ge=0, lt=24)  # The time of day at the first step.
+    scale_kw: float | None = Field(default=None, gt=0)  # Of the observation. By default it follows demand.
 
     @field_validator("file", mode="before")
     @classmethod
@@ -37,6 +39,11 @@ class SiteDemand(Section):
     def with_series(self, steps: int, step_hours: float) -> Self:
         """These settings with any file read into `load_kw` and `solar_kw`, checked against the horizon."""
         if self.file is None:
+            if self.series_step_hours not in (None, step_hours):
+                raise InputError(
+                    f"demand.load_kw was read for steps of {self.series_step_hours:g} h, "
+                    f"not {step_hours:g} h: give demand.file again"
+                )
             if self.load_kw is not None:
                 _require_length("demand.load_kw", len(self.load_kw), steps, step_hours)
             return self
@@ -44,6 +51,8 @@ class SiteDemand(Section):
 
         readings = read_readings(self.file, self.read).resampled(step_hours)
         _require_length(self.file, readings.load_kw.size, steps, step_hours)
+        if self.start_hour not in (0, readings.start_hour):
+            raise InputError(f"demand.start_hour is {self.start_hour:g}, but {self.file} begins at {readings.start_hour:g}")
         load_kw, renewable_kw = readings.load_kw[:steps], (readings.solar_kw + readings.wind_kw)[:steps]
         if (gaps := np.flatnonzero(np.isnan(load_kw + renewable_kw))).size:
             raise InputError(
@@ -51,9 +60,8 @@ class SiteDemand(Section):
                 f"within the horizon of {steps * step_hours:g} h"
             )
         series = {"load_kw": tuple(load_kw.tolist()), "solar_kw": tuple(renewable_kw.tolist())}
-        return self.model_copy(
-            update=series | {"file": None, "read": ReadOptions(), "start_hour": float(readings.start_hour)}
-        )
+        timing = {"series_step_hours": step_hours, "start_hour": float(readings.start_hour)}
+        return self.model_copy(update=series | timing | {"file": None, "read": ReadOptions()})
 
     def hours(self, steps: int, step_hours: float) -> np.ndarray:
         """The hours since the first midnight at each step, and at the close."""

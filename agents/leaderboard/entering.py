@@ -10,7 +10,7 @@ import numpy as np
 import mg_env
 from agents.leaderboard.boards import EPISODES, Board
 from agents.leaderboard.results import Failure, Result, read_results
-from agents.runs import RECORD, Run, load_agent
+from agents.runs import BEST, RECORD, Run, load_agent
 from baselines import Oracle, methods
 from baselines.policies import policy_name
 from baselines.simulation import Scenarios, simulate
@@ -64,7 +64,8 @@ class Contest:
     def score(self, source: Any, name: str | None = None, saw_oracle: bool = False) -> Result:
         """A policy, or text that names one: a method, saved oracle or run, SB3 zip or module:function."""
         known = list(methods(self.model))
-        policy, entry = source, {"name": policy_name(source), "kind": "policy", "saw_oracle": saw_oracle}
+        kind = source.kind if isinstance(source, Oracle) else "policy"
+        policy, entry = source, {"name": policy_name(source), "kind": kind, "saw_oracle": saw_oracle}
         if _is_text(source):
             source = os.fspath(source)
             policy = find_policy(source, self.model, load_agent)
@@ -100,15 +101,14 @@ def _about(source: str, policy: Any, known_methods: list[str]) -> dict[str, Any]
             "method": source,
             "reference": source == known_methods[0],
         }
+    # The whole path is the name: two folders often hold files that are called the same.
+    path = Path(source)
     if isinstance(policy, Oracle):
-        return {"name": f"{policy.method} ({Path(source).stem})", "kind": policy.kind}
-    if not (Path(source) / RECORD).is_file():
-        is_zip = Path(source).exists()
-        return {
-            "name": Path(source).stem if is_zip else Path(source).name,
-            "kind": "agent" if is_zip else "policy",
-        }
-    run = Run.open(source)
+        return {"name": f"{policy.method} ({source})", "kind": policy.kind}
+    folder = path.parent if path.name == BEST else path
+    if not (folder / RECORD).is_file():
+        return {"name": source, "kind": "agent" if path.exists() else "policy"}
+    run = Run.open(folder)
     if run.outcome is None:
         raise InputError("its training has not finished: resume it first")
     training = {key: round(run.outcome[key], 1) for key in ("steps", "seconds", "cpu_seconds")} | {

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mg_env.diesel import physics
-from mg_env.diesel.physics import Plant, Situation
+from mg_env.diesel.physics import Outcome, Plant, Situation
 from mg_env.jit import inline_kernel, kernel
 
 # Where the value jumps, a grid's error shrinks no faster than its spacing, and sometimes a little slower.
@@ -44,21 +44,30 @@ def closing_values(plant: Plant, count: int) -> np.ndarray:
 
 
 @inline_kernel
+def _running_cost(plant: Plant, output_kw: float, after: Outcome) -> float:
+    fuel, curtailment, unserved = physics.running_costs(plant, physics.fuel_l(plant, output_kw), after)
+    return fuel + curtailment + unserved
+
+
+@inline_kernel
+def _position(plant: Plant, battery_kwh: float, nodes: int) -> float:
+    return (battery_kwh - plant.min_kwh) * ((nodes - 1) / max(plant.max_kwh - plant.min_kwh, 1e-300))
+
+
+@inline_kernel
 def cost_ahead(
     plant: Plant, now: Situation, output_kw: float, below: np.ndarray, above: np.ndarray, share: float
 ) -> float:
     """The running cost of an output, plus the continuation value at the charge that it leaves."""
     after = physics.dispatch(plant, now, output_kw)
-    fuel, curtailment, unserved = physics.running_costs(plant, physics.fuel_l(plant, output_kw), after)
-    cells = below.shape[1] - 1
-    position = (after.battery_kwh - plant.min_kwh) * (cells / max(plant.max_kwh - plant.min_kwh, 1e-300))
+    cells, position = below.shape[1] - 1, _position(plant, after.battery_kwh, below.shape[1])
     # Unsigned indices spare numba's test for negative ones.
     left, running = np.uint32(min(int(position), cells - 1)), np.uint32(output_kw > 0)
     right, weight = left + np.uint32(1), position - left
     ahead = (1 - weight) * below[running, left] + weight * below[running, right]
     if share > 0:
         ahead += share * ((1 - weight) * above[running, left] + weight * above[running, right] - ahead)
-    return fuel + curtailment + unserved + ahead
+    return _running_cost(plant, output_kw, after) + ahead
 
 
 @inline_kernel
@@ -122,13 +131,74 @@ def best_action(plant: Plant, choice: Choice, running: float) -> float:
 
 @kernel
 def back_up(plant: Plant, outputs: int, demand_kw: float, ahead: np.ndarray, values: np.ndarray) -> None:
-    """Fill `values[running, charge node]` at one demand. Its grid need not be that of `ahead`."""
-    spacing_kwh = (plant.max_kwh - plant.min_kwh) / (values.shape[1] - 1)
+    """Fill `values[running, charge node]` at one demand, on the grid of `ahead`."""
+    if plant.action_kind == physics.LEVELS and plant.max_kwh > plant.min_kwh:
+        _back_up_by_level(plant, demand_kw, ahead, values)
+    else:
+        back_up_by_node(plant, outputs, demand_kw, ahead, values)
+
+
+@inline_kernel
+def _at_node(plant: Plant, demand_kw: float, node: int, nodes: int) -> Situation:
+    spacing_kwh = (plant.max_kwh - plant.min_kwh) / (nodes - 1)
+    return physics.situation(plant, demand_kw, min(plant.min_kwh + node * spacing_kwh, plant.max_kwh))
+
+
+@kernel
+def back_up_by_node(plant: Plant, outputs: int, demand_kw: float, ahead: np.ndarray, values: np.ndarray) -> None:
     for node in range(values.shape[1]):
-        now = physics.situation(plant, demand_kw, min(plant.min_kwh + node * spacing_kwh, plant.max_kwh))
-        choice = compare(plant, outputs, now, ahead, ahead, 0.0)
+        choice = compare(plant, outputs, _at_node(plant, demand_kw, node, values.shape[1]), ahead, ahead, 0.0)
         values[0, node] = least_cost(plant, choice, 0.0)
         values[1, node] = least_cost(plant, choice, 1.0)
+
+
+@kernel
+def _back_up_by_level(plant: Plant, demand_kw: float, ahead: np.ndarray, values: np.ndarray) -> None:
+    """The same result, several times sooner.
+
+    Wherever the battery has the energy and the room for it, a level costs the same and moves the charge
+    by the same amount. So one step of the physics serves that whole run of nodes.
+    """
+    nodes = values.shape[1]
+    values[:] = math.inf  # Until the end, the cost of staying off and that of running.
+    low, high, useful = 0, nodes, nodes  # The run of nodes; and those at which more output can still help.
+    for action in range(int(plant.levels) + 1):
+        output_kw, running = physics.level_kw(plant, action), min(action, 1)
+        battery_kw = min(max(demand_kw - output_kw, -plant.max_charge_kw), plant.max_discharge_kw)
+        # As output rises, both ends of the run only move down.
+        while action == 0 and low < nodes and _at_node(plant, demand_kw, low, nodes).can_discharge_kw < battery_kw:
+            low += 1
+        while low > 0 and _at_node(plant, demand_kw, low - 1, nodes).can_discharge_kw >= battery_kw:
+            low -= 1
+        while high > 0 and _at_node(plant, demand_kw, high - 1, nodes).can_charge_kw < -battery_kw:
+            high -= 1
+
+        end, now = low, _at_node(plant, demand_kw, low, nodes)
+        if low < high:
+            after = physics.dispatch(plant, now, output_kw)
+            position = _position(plant, after.battery_kwh, nodes)
+            left, weight = int(position), position - int(position)
+            end = min(high, low + nodes - 1 - left)
+            if physics.admissible(plant, now, output_kw):
+                cost = _running_cost(plant, output_kw, after)
+                best, lefts, rights = values[running, low:end], ahead[running, left:], ahead[running, left + 1 :]
+                for node in range(best.size):
+                    best[node] = min(best[node], cost + (1 - weight) * lefts[node] + weight * rights[node])
+
+        for first, stop in ((0, low), (end, useful)):
+            for node in range(stop - 1, first - 1, -1):
+                now = _at_node(plant, demand_kw, node, nodes)
+                if not physics.admissible(plant, now, output_kw):
+                    break  # So it is with any less charge.
+                cost = cost_ahead(plant, now, output_kw, ahead, ahead, 0.0)
+                values[running, node] = min(values[running, node], cost)
+        if running:
+            useful = high
+            if demand_kw - output_kw <= -plant.max_charge_kw:
+                break
+    for node in range(nodes):
+        choice = Choice(values[0, node], values[1, node], 0.0, 0)
+        values[0, node], values[1, node] = least_cost(plant, choice, 0.0), least_cost(plant, choice, 1.0)
 
 
 @kernel

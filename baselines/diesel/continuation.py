@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from baselines.diesel import bellman
+from baselines.diesel.lattice import aligned_charge_nodes
 from baselines.resources import require_memory
 from mg_env import Section
 from mg_env.demand import demand_paths
@@ -67,7 +68,7 @@ def default_charge_nodes(model: DieselModel) -> int:
     """Noise smooths the value over the energy of one shock; without noise it has steps to resolve."""
     plant, shock_kwh = model.plant, model.demand.shock_kw * model.step_hours
     if shock_kwh == 0:
-        return 1025
+        return aligned_charge_nodes(plant, forecast_kw(model), 1025)
     return int(np.clip(round(4 * (plant.max_kwh - plant.min_kwh) / shock_kwh), 40, 320)) + 1
 
 
@@ -94,26 +95,22 @@ def _locate(ahead: Continuation, step: int, demand_kw: float) -> tuple[int, int,
 
 
 @kernel
-def at_demand(ahead: Continuation, step: int, demand_kw: float) -> np.ndarray:
-    """C[running, charge node] at one demand."""
-    below, above, share = _locate(ahead, step, demand_kw)
-    table, offset = ahead.table[step], ahead.offsets[step]
-    values = np.empty(table.shape[1:])
-    for running in range(2):
-        for node in range(values.shape[1]):
-            low, high = table[below, running, node], table[above, running, node]
-            values[running, node] = offset + (1 - share) * low + share * high
-    return values
-
-
-@kernel
 def values_on_grid(
-    plant: Plant, outputs: int, ahead: Continuation, step: int, demands_kw: np.ndarray, charge_nodes: int
+    plant: Plant, outputs: int, ahead: Continuation, step: int, demands_kw: np.ndarray, halved: bool
 ) -> np.ndarray:
-    """V[demand, running, charge node] at one step."""
-    values = np.empty((demands_kw.size, 2, charge_nodes))
+    """V[demand, running, charge node] at one step, on the table's grid or on one with its cells halved."""
+    table, offset, stride = ahead.table[step], ahead.offsets[step], 2 if halved else 1
+    values = np.empty((demands_kw.size, 2, stride * (table.shape[2] - 1) + 1))
+    blend = np.empty(values.shape[1:])
     for row, demand_kw in enumerate(demands_kw):
-        bellman.back_up(plant, outputs, demand_kw, at_demand(ahead, step, demand_kw), values[row])
+        below, above, share = _locate(ahead, step, demand_kw)
+        for running in range(2):
+            lows, highs, line = table[below, running], table[above, running], blend[running]
+            for node in range(lows.size):
+                line[stride * node] = offset + (1 - share) * lows[node] + share * highs[node]
+            for node in range(1, line.size if halved else 0, 2):
+                line[node] = (line[node - 1] + line[node + 1]) / 2
+        bellman.back_up(plant, outputs, demand_kw, blend, values[row])
     return values
 
 

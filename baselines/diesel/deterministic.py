@@ -1,11 +1,14 @@
 """Methods that plan on one demand path: the forecast, a rolling forecast, or the true path."""
 
+import functools
+
 import numpy as np
 from pydantic import Field
 
 from baselines.diesel import bellman, continuation
 from baselines.diesel.acting import DieselOracle, TableOracle
 from baselines.diesel.continuation import GridOptions
+from baselines.diesel.lattice import aligned_charge_nodes
 from baselines.oracle import Hindsight, Plans, Solution
 from baselines.resources import require_memory, thread_map
 from mg_env.demand import DemandProcess, drift_kw
@@ -46,10 +49,15 @@ class RollingHorizon(DieselOracle[MpcOptions]):
     kind = "policy"
     options_type = MpcOptions
 
+    @functools.cached_property
+    def _default_charges(self) -> int:
+        charges = continuation.default_charge_nodes(self.model)
+        return (charges + 1) // 2 if self.model.demand.shock_kw else charges
+
     def decide(self, steps: np.ndarray, states: np.ndarray, needed_kw: np.ndarray) -> np.ndarray:
         model, options = self.model, self.options
         horizon = max(1, round(options.horizon_hours / model.step_hours))
-        charges = options.charge_nodes or (continuation.default_charge_nodes(model) + 1) // 2
+        charges = options.charge_nodes or self._default_charges
         _require_room(min(horizon, model.steps), charges)
         closing = bellman.closing_values(model.plant, charges)
         rounding_kw = model.demand.shock_kw / 2 or model.demand_scale_kw / 1000
@@ -79,18 +87,17 @@ class DieselHindsight(Hindsight[DieselModel, GridOptions]):
         paths_kw, path_of_row = np.unique(weather, axis=0, return_inverse=True)
 
         def plan_path(path_kw: np.ndarray) -> tuple[np.ndarray, float, float]:
-            actions, value = _plan(model.plant, outputs, path_kw, charges, running)
-            return actions, value, _plan(model.plant, outputs // 2, path_kw, charges // 2 + 1, running)[1]
+            nodes = self.options.charge_nodes or aligned_charge_nodes(model.plant, path_kw, charges)
+            actions, value = _plan(model.plant, outputs, path_kw, nodes, running)
+            return actions, value, _plan(model.plant, outputs // 2, path_kw, nodes // 2 + 1, running)[1]
 
         planned = thread_map(plan_path, list(paths_kw), "Planning with hindsight")
         actions, fine, coarse = (
             np.array(column)[path_of_row.ravel()] for column in zip(*planned, strict=True)
         )
-        return Plans(
-            actions if model.discrete else actions[..., None],
-            fine,
-            bellman.ALLOWANCE_FACTOR * np.abs(fine - coarse),
-        )
+        # Over many paths the change between two grids measures their error. On one it can vanish by chance.
+        allowances = bellman.ALLOWANCE_FACTOR * np.abs(fine - coarse) if len(paths_kw) > 1 else np.inf
+        return Plans(actions if model.discrete else actions[..., None], fine, allowances)
 
 
 def _require_room(steps: int, charges: int) -> None:

@@ -47,7 +47,7 @@ class DynamicProgramme(TableOracle[DpOptions], Explainer):
         for step in track(range(model.steps - 1, 0, -1), "Solving dp"):
             nodes_kw = ahead.demand_nodes(step)
             capped_kw = np.minimum(nodes_kw, demand.cap_kw)
-            values = continuation.values_on_grid(plant, options.outputs, ahead, step, capped_kw, charges)
+            values = continuation.values_on_grid(plant, options.outputs, ahead, step, capped_kw, False)
             if demand.shock_kw:
                 means_kw = drift_kw(demand, step - 1) + demand.persistence * ahead.demand_nodes(step - 1)
                 values = np.tensordot(gaussian_weights(means_kw, demand.shock_kw, nodes_kw), values, 1)
@@ -58,7 +58,9 @@ class DynamicProgramme(TableOracle[DpOptions], Explainer):
             details={"demand_nodes": ahead.table.shape[1], "charge_nodes": charges},
         )
 
-    def estimate_bound(self) -> LowerBound:
+    def estimate_bound(self) -> LowerBound | None:
+        if not self.model.demand.shock_kw:  # With nothing to relax, it would only repeat the recursion.
+            return None
         return relaxation_bound(
             self.model, self.options.outputs, self.continuation, self.options.bound_episodes
         )

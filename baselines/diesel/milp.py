@@ -68,7 +68,9 @@ def _build(highs: highspy.Highs, model: DieselModel, options: MilpOptions) -> li
     stored: Any = highs.addVariable(plant.initial_kwh, plant.initial_kwh)
     was_on: Any = float(model.settings.generator.initially_on)
     steps = []
-    for demand_kw in forecast_kw(model).tolist():
+    demands_kw = forecast_kw(model)
+    demands_kw[np.abs(demands_kw) < 1e-8] = 0  # HiGHS refuses so small a coefficient.
+    for demand_kw in demands_kw.tolist():
         on = highs.addBinary()
         highs.addConstr(highs.addVariable(0, 1, plant.start_cost) >= on - was_on)
         deficit: Any = max(demand_kw, 0) * (1 - on)

@@ -56,7 +56,7 @@ class _Regression:
         self.local = options.basis == "local"
         self.demand_basis = Local(options.demand_knots) if self.local else Polynomial(options.degree + 1)
         self.ahead = continuation.empty_continuation(
-            model, self.charges, continuation.demand_spacing_kw(model)
+            model, self.charges, continuation.demand_spacing_kw(model) / 2
         )
         self.centres_kw = continuation.forecast_kw(model)
         self.reaches_kw = self.spreads * model.demand.spread_kw

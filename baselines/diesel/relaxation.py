@@ -29,7 +29,7 @@ _LATTICE_NODES = 40
 
 def relaxation_bound(model: DieselModel, outputs: int, ahead: Continuation, episodes: int) -> LowerBound:
     """The bound with the look-ahead value of `ahead` as V, solved on its grid and on one twice as fine."""
-    seeds = consecutive_seeds(Pool.BOUND, episodes if model.demand.shock_kw else 1)
+    seeds = consecutive_seeds(Pool.BOUND, episodes)
     planner = functools.partial(_penalised_costs, model, outputs, ahead)
     fine, coarse = np.array(thread_map(planner, list(seeds), "Lower bound")).T
     bound = LowerBound.from_refinement(fine, coarse)
@@ -43,14 +43,12 @@ def _penalised_costs(model: DieselModel, outputs: int, ahead: Continuation, seed
     grids = [(2 * outputs + 1, 1), (outputs, 2)]  # Outputs to try, and the stride through the fine nodes.
     plans = [bellman.closing_values(plant, nodes)[:, ::stride].copy() for _, stride in grids]
     for step in range(model.steps - 1, 0, -1):
-        penalty = np.zeros((2, nodes))
-        if demand.shock_kw:
-            # The shift is a draw past those that made the path.
-            shocks, weights = shifted_lattice(_LATTICE_NODES, uniform(seed, model.steps + step))
-            mean_kw = drift_kw(demand, step - 1) + demand.persistence * path_kw[step - 1]
-            demands_kw = np.minimum(mean_kw + demand.shock_kw * shocks, demand.cap_kw)
-            values = values_on_grid(plant, outputs, ahead, step, np.append(demands_kw, path_kw[step]), nodes)
-            penalty = np.einsum("i,ijk", weights, values[:-1]) - values[-1]
+        # The shift is a draw past those that made the path.
+        shocks, weights = shifted_lattice(_LATTICE_NODES, uniform(seed, model.steps + step))
+        mean_kw = drift_kw(demand, step - 1) + demand.persistence * path_kw[step - 1]
+        demands_kw = np.minimum(mean_kw + demand.shock_kw * shocks, demand.cap_kw)
+        values = values_on_grid(plant, outputs, ahead, step, np.append(demands_kw, path_kw[step]), True)
+        penalty = np.einsum("i,ijk", weights, values[:-1]) - values[-1]
         for plan, (tried, stride) in zip(plans, grids, strict=True):
             bellman.back_up(plant, tried, path_kw[step], plan.copy(), plan)
             # The value and the penalty jump at the same charges, so their sum interpolates well.

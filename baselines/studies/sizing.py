@@ -31,8 +31,14 @@ def battery(model: DieselModel, episodes: int, options: BatteryOptions) -> Study
     """The battery that costs least to buy, replace and run for ten years (§5.2.1 of Alasseur et al.)."""
     own_kwh = model.settings.battery.capacity_kwh or model.demand_scale_kw
     capacities_kwh = options.or_multiples(own_kwh, (0.25, 0.5, 1, 1.4, 2, 3, 4, 6, 8, 12))
-    if model.steps < 2:
-        raise InputError("sizing a battery needs a horizon of at least 2 steps")
+    if model.currency != "€" and "price_per_kwh" not in options.model_fields_set:
+        raise InputError(f"the default battery price is in €: give price_per_kwh in {model.currency}")
+    if model.settings.demand.load_kw is None:
+        # Ten years are read off this horizon. Without noise, nothing else averages over a plan's cycles.
+        hours = 96 if model.demand.shock_kw else 960
+        model = model.with_settings({"steps": max(model.steps, 2, round(hours / model.step_hours))})
+    elif model.steps < 2:
+        raise InputError("sizing a battery needs a series of at least 2 steps")
 
     def measure(variant: DieselModel) -> Row:
         capacity_kwh = variant.settings.battery.capacity_kwh

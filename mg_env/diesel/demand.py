@@ -32,5 +32,4 @@ def demand_process(settings: DieselSettings) -> DemandProcess:
         forecast_kw = np.array(list(lagging))
     if demand.initial_kw is not None:
         forecast_kw = forecast_kw + (demand.initial_kw - forecast_kw[0]) * persistence ** np.arange(steps + 1)
-    cap_kw = math.inf if demand.max_kw is None else demand.max_kw
-    return DemandProcess(forecast_kw, persistence, demand.volatility * step_hours**0.5, cap_kw)
+    return DemandProcess(forecast_kw, persistence, demand.volatility * step_hours**0.5, demand.cap_kw)

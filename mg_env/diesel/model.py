@@ -56,7 +56,8 @@ class DieselModel(Model[DieselSettings]):
         self.start_hour = demand.start_hour
         self.plant = plant_from(settings)
         self.demand = demand_process(settings)
-        self.demand_scale_kw = self.demand.scale_kw(self.plant.max_kw)
+        self.demand_scale_kw = demand.scale_kw or self.demand.scale_kw(self.plant.max_kw)
+        self.observation_scales = {"demand.scale_kw": self.demand_scale_kw}
         self._constants = stepping.pack(self.plant, self.demand, self.demand_scale_kw)
 
         high = np.array([DEMAND_LIMIT, 1, 1, 1, 1, 1], np.float32)

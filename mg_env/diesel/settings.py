@@ -1,6 +1,7 @@
 """The parts of a diesel microgrid. The defaults are the islanded grid of Alasseur et al."""
 
-from typing import Any, Literal, Self
+import math
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -69,19 +70,27 @@ class Demand(SiteDemand):
     profile: Literal["sine", "summer", "winter"] = "sine"
     reversion: float = Field(default=0.5, ge=0)  # per hour
     volatility: float = Field(default=2.0, ge=0)  # kW per √hour
-    max_kw: float | None = 10.0
+    max_kw: float | Literal["auto"] | None = "auto"  # The paper's 10 kW on its sine, and no cap on others.
     initial_kw: float | None = None  # By default, on the profile.
     mean_kw: float = 0.0
     amplitude_kw: float = 0.0
     period_hours: float = Field(default=24.0, gt=0)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _caps_only_the_sine_by_default(cls, keys: Any) -> Any:
-        if not isinstance(keys, dict):
-            return keys
-        own = any(keys.get(key) is not None for key in ("file", "load_kw", "daily_kw"))
-        return {"max_kw": None} | keys if own or keys.get("profile", "sine") != "sine" else keys
+    @property
+    def follows_sine(self) -> bool:
+        return self.profile == "sine" and self.file is None and self.load_kw is None and self.daily_kw is None
+
+    @property
+    def cap_kw(self) -> float:
+        if self.max_kw == "auto":
+            return 10.0 if self.follows_sine else math.inf
+        return math.inf if self.max_kw is None else self.max_kw
+
+    @model_validator(mode="after")
+    def _ignores_nothing(self) -> Self:
+        if self.mean_kw and not self.follows_sine:
+            raise ValueError("mean_kw has no effect beside a season, file, load_kw or daily_kw")
+        return self
 
 
 class DieselSettings(Section):

@@ -21,7 +21,7 @@ VILLAGE: dict[str, Any] = {
     },
     "generator": {"min_kw": 5.0, "max_kw": 120.0, "start_cost": 1000.0, "initially_on": True},
     "fuel": {"curve": "power", "price_per_l": 500.0},
-    "demand": {"profile": "summer", "volatility": 0.0, "max_kw": None},
+    "demand": {"profile": "summer", "volatility": 0.0},
 }
 
 _BASE_LOAD_KW, _PEAK_LOAD_KW, _DAILY_LOAD_KWH = 7.5, 14.0, 213.0

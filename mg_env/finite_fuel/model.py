@@ -61,7 +61,8 @@ class FiniteFuelModel(Model[FiniteFuelSettings]):
         self.plant = physics.plant_from(settings)
         self.demand = demand_process(settings)
         self.weather_shape = (self.steps,)
-        self.demand_scale_kw = self.demand.scale_kw(settings.limited_kw)
+        self.demand_scale_kw = demand.scale_kw or self.demand.scale_kw(settings.limited_kw)
+        self.observation_scales = {"demand.scale_kw": self.demand_scale_kw}
         self._constants = stepping.pack(self.plant, self.demand, self.demand_scale_kw)
         high = np.array([DEMAND_LIMIT, 1, 1, 1, 1, 1], np.float32)
         self.observation_space = spaces.Box(-high, high)

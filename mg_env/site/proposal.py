@@ -55,7 +55,6 @@ initial_soc = 0.5
 [models.diesel]
 terminal_cost = {_rounded(full_load_cost / rating_kw, 2)!r}  # per kWh that the battery ends below its start
 unserved_cost = 100.0  # per kWh
-demand.max_kw = "none"
 
 [models.diesel.battery]
 min_soc = 0.1

@@ -8,6 +8,7 @@ from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor, VecNormalize
 
+import baselines
 import mg_env
 from agents import SB3VecEnv
 
@@ -67,3 +68,24 @@ def test_other_algorithms_are_safe_behind_the_mask(algorithm, env_id, keywords):
     infos = infos_while_learning(algorithm("MlpPolicy", masked(env_id), seed=0, **keywords), 120)
     assert any(info["action_overridden"] for info in infos)
     assert not any(info["unserved_kw"] for info in infos)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_recorded_episode_statistics_reach_sb3(mode):
+    envs = gym.make_vec(ISLANDED, 2, autoreset_mode=mode, **HARD)
+    adapter = SB3VecEnv(gym.wrappers.vector.RecordEpisodeStatistics(envs))
+    adapter.reset()
+    for _ in range(2):
+        steps = [adapter.step(np.array([11, 3])) for _ in range(20)]
+        returns = [info["episode"]["r"] for info in steps[-1][3]]
+        assert returns == pytest.approx(sum(step[1] for step in steps), rel=1e-5)
+
+
+def test_a_model_that_learnt_on_normalised_observations_is_scored_on_them():
+    envs = VecNormalize(SB3VecEnv(gym.make_vec(ISLANDED, 4, **HARD)))
+    learner = PPO("MlpPolicy", envs, n_steps=16, n_epochs=1, seed=0).learn(64)
+
+    def by_hand(observations):
+        return learner.predict(envs.normalize_obs(observations), deterministic=True)[0]
+
+    assert baselines.score(learner, masked(), 9).mean_cost == baselines.score(by_hand, masked(), 9).mean_cost

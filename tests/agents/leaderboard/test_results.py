@@ -131,3 +131,13 @@ def test_names_stay_text_and_inside_the_folder(contest, name):
     )
     tokens = MarkdownIt("commonmark").enable("table").parse(formats.to_markdown(tables))
     assert [("text", name)] in [[(one.type, one.content) for one in token.children or ()] for token in tokens]
+
+
+def test_files_of_one_name_are_two_entries_and_hindsight_is_always_a_bound(contest, tmp_path):
+    for action in (11, 19):
+        (tmp_path / str(action)).mkdir()
+        (tmp_path / str(action) / "policy.py").write_text(f"def act(observation): return {action}")
+    contest.enter([f"{tmp_path}/{action}/policy.py:act" for action in (11, 19)])
+    contest.enter([baselines.solve(contest.model, "hindsight")])
+    assert len(rows(contest)) == 7
+    assert rows(contest)["hindsight"].rank is None

@@ -83,6 +83,30 @@ def test_any_output_is_no_worse_than_nineteen_and_never_overridden():
     assert report.overrides == 0
 
 
+@pytest.mark.parametrize("method", ["dp", "hindsight"])
+@pytest.mark.parametrize(
+    ("steps", "demand_kw", "capacity_kwh", "start_cost"), [(10, 2, 10, 5), (16, 3, 10, 5), (24, 2, 6, 5), (48, 1, 3, 20)]
+)
+def test_round_numbers_without_noise_give_the_exact_optimum(method, steps, demand_kw, capacity_kwh, start_cost):
+    # Every reachable charge, in whole eighths of a kWh, which is half a kW for a step.
+    reached = {(4 * capacity_kwh, False): 0.0}
+    for _ in range(steps):
+        earlier, reached = reached, {}
+        for ((eighths, running), cost), half_kw in itertools.product(earlier.items(), [0, *range(2, 21)]):
+            if (after := min(eighths + min(half_kw - 2 * demand_kw, 12), 8 * capacity_kwh)) >= 0:
+                fuel = ((half_kw / 2 - 6) ** 3 + 216 + half_kw / 2) / 40
+                cost += fuel + start_cost * (half_kw > 0 and not running)
+                reached[after, half_kw > 0] = min(cost, reached.get((after, half_kw > 0), np.inf))
+    plant = {"battery.capacity_kwh": capacity_kwh, "generator.start_cost": start_cost}
+    env = gym.make(ISLANDED, steps=steps, demand={"volatility": 0, "mean_kw": demand_kw}, **plant)
+    oracle = baselines.solve(env, method)
+    oracle.bound()
+    report = baselines.score(oracle, env, 2, compare=False)
+    assert report.mean_cost == pytest.approx(min(reached.values()))
+    assert report.value in (None, pytest.approx(report.mean_cost, abs=1e-4))
+    assert report.lower_bound is None
+
+
 def test_the_oracle_trusts_a_battery_that_exactly_suffices():
     # A full battery covers exactly eight steps, which saves a second start.
     env = gym.make("Microgrid-IslandedContinuous-v0", steps=24, demand={"volatility": 0, "mean_kw": 5})
@@ -122,7 +146,6 @@ def test_the_measured_village(measured_data, season, optimum, peak_kw):
     report = baselines.score(oracle, env, 1, compare=False)
     assert (report.value, report.mean_cost) == pytest.approx((optimum, optimum), rel=0.002)
     assert (report.metrics["starts"], round(report.metrics["peak_generator_kw"], 1)) == (2, peak_kw)
-    assert 0.99 * optimum < oracle.bound().value < baselines.solve(env, charge_nodes=4193).value
 
 
 def test_five_candidates_match_a_dense_grid_of_outputs():

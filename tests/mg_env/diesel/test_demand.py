@@ -67,3 +67,13 @@ def test_a_daily_profile_repeats_from_the_starting_hour():
 def test_a_profile_that_does_not_fit_is_refused_with_both_lengths(tmp_path, rows, step_hours, cause):
     with pytest.raises(mg_env.InputError, match=cause):
         mg_env.make_model(VILLAGE, demand={"file": write_profile(tmp_path / "site.csv", rows, step_hours)})
+
+
+def test_changed_settings_inherit_neither_the_cap_nor_a_series_for_another_step(tmp_path):
+    own = mg_env.make_model(ISLANDED, steps=2).with_settings({"demand": {"daily_kw": [30], "volatility": 0}})
+    assert own.weather(consecutive_seeds(0, 1)).tolist() == [[30, 30]]
+    read = mg_env.make_model(VILLAGE, steps=4, demand={"file": write_profile(tmp_path / "site.csv", 3, 0.5)})
+    with pytest.raises(mg_env.InputError, match=r"read for steps of 0.25 h, not 0.5 h"):
+        read.with_settings({"step_hours": 0.5})
+    with pytest.raises(mg_env.InputError, match="mean_kw has no effect"):
+        mg_env.make_model(VILLAGE, demand={"mean_kw": 30})
