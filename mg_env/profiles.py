@@ -52,7 +52,9 @@ class SiteDemand(Section):
         readings = read_readings(self.file, self.read).resampled(step_hours)
         _require_length(self.file, readings.load_kw.size, steps, step_hours)
         if self.start_hour not in (0, readings.start_hour):
-            raise InputError(f"demand.start_hour is {self.start_hour:g}, but {self.file} begins at {readings.start_hour:g}")
+            raise InputError(
+                f"demand.start_hour is {self.start_hour:g}, but {self.file} begins at {readings.start_hour:g}"
+            )
         load_kw, renewable_kw = readings.load_kw[:steps], (readings.solar_kw + readings.wind_kw)[:steps]
         if (gaps := np.flatnonzero(np.isnan(load_kw + renewable_kw))).size:
             raise InputError(

@@ -145,7 +145,9 @@ def _at_node(plant: Plant, demand_kw: float, node: int, nodes: int) -> Situation
 
 
 @kernel
-def back_up_by_node(plant: Plant, outputs: int, demand_kw: float, ahead: np.ndarray, values: np.ndarray) -> None:
+def back_up_by_node(
+    plant: Plant, outputs: int, demand_kw: float, ahead: np.ndarray, values: np.ndarray
+) -> None:
     for node in range(values.shape[1]):
         choice = compare(plant, outputs, _at_node(plant, demand_kw, node, values.shape[1]), ahead, ahead, 0.0)
         values[0, node] = least_cost(plant, choice, 0.0)
@@ -166,7 +168,11 @@ def _back_up_by_level(plant: Plant, demand_kw: float, ahead: np.ndarray, values:
         output_kw, running = physics.level_kw(plant, action), min(action, 1)
         battery_kw = min(max(demand_kw - output_kw, -plant.max_charge_kw), plant.max_discharge_kw)
         # As output rises, both ends of the run only move down.
-        while action == 0 and low < nodes and _at_node(plant, demand_kw, low, nodes).can_discharge_kw < battery_kw:
+        while (
+            action == 0
+            and low < nodes
+            and _at_node(plant, demand_kw, low, nodes).can_discharge_kw < battery_kw
+        ):
             low += 1
         while low > 0 and _at_node(plant, demand_kw, low - 1, nodes).can_discharge_kw >= battery_kw:
             low -= 1
@@ -181,7 +187,11 @@ def _back_up_by_level(plant: Plant, demand_kw: float, ahead: np.ndarray, values:
             end = min(high, low + nodes - 1 - left)
             if physics.admissible(plant, now, output_kw):
                 cost = _running_cost(plant, output_kw, after)
-                best, lefts, rights = values[running, low:end], ahead[running, left:], ahead[running, left + 1 :]
+                best, lefts, rights = (
+                    values[running, low:end],
+                    ahead[running, left:],
+                    ahead[running, left + 1 :],
+                )
                 for node in range(best.size):
                     best[node] = min(best[node], cost + (1 - weight) * lefts[node] + weight * rights[node])
 

@@ -97,7 +97,7 @@ class _OnChargeGrid(_Regression):
             self.ahead,
             step + 1,
             self.paths_kw[step + 1],
-            self.charges,
+            False,
         )
         coefficients = _least_squares(self.demand_features(step, self.paths_kw[step]), values)
         return np.tensordot(self.demand_features(step, self.ahead.demand_nodes(step)), coefficients, 1)

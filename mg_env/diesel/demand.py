@@ -1,6 +1,5 @@
 """The diesel microgrid's demand. For the "sine" profile it is equation 2 of Alasseur et al."""
 
-import math
 from itertools import accumulate
 
 import numpy as np

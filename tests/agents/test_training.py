@@ -170,4 +170,9 @@ def test_an_agent_is_not_scored_on_observations_at_another_scale(tmp_path):
     agent = agents.train(short(), tmp_path, "ppo", tiny("ppo")).agent()
     with pytest.raises(mg_env.InputError, match=r"set demand.scale_kw=10"):
         baselines.score(agent, gym.make(ISLANDED, steps=16, demand={"volatility": 5}), 4)
-    assert baselines.score(agent, gym.make(ISLANDED, steps=16, demand={"volatility": 5, "scale_kw": 10}), 4).episodes == 4
+    assert (
+        baselines.score(
+            agent, gym.make(ISLANDED, steps=16, demand={"volatility": 5, "scale_kw": 10}), 4
+        ).episodes
+        == 4
+    )

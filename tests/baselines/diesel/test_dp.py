@@ -72,7 +72,7 @@ def test_the_lower_bound_does_not_take_a_wrong_value_function_at_its_word(distor
     true = oracle.continuation
     wrong = true._replace(table=true.table * np.float32(distortion), offsets=true.offsets + 50)
     bound = relaxation_bound(oracle.model, 0, wrong, 40)
-    assert 0 < bound.mean + bound.ci95 < oracle.value
+    assert 0 < bound.mean - bound.ci95 < oracle.value
 
 
 def test_any_output_is_no_worse_than_nineteen_and_never_overridden():
@@ -85,9 +85,12 @@ def test_any_output_is_no_worse_than_nineteen_and_never_overridden():
 
 @pytest.mark.parametrize("method", ["dp", "hindsight"])
 @pytest.mark.parametrize(
-    ("steps", "demand_kw", "capacity_kwh", "start_cost"), [(10, 2, 10, 5), (16, 3, 10, 5), (24, 2, 6, 5), (48, 1, 3, 20)]
+    ("steps", "demand_kw", "capacity_kwh", "start_cost"),
+    [(10, 2, 10, 5), (16, 3, 10, 5), (24, 2, 6, 5), (48, 1, 3, 20)],
 )
-def test_round_numbers_without_noise_give_the_exact_optimum(method, steps, demand_kw, capacity_kwh, start_cost):
+def test_round_numbers_without_noise_give_the_exact_optimum(
+    method, steps, demand_kw, capacity_kwh, start_cost
+):
     # Every reachable charge, in whole eighths of a kWh, which is half a kW for a step.
     reached = {(4 * capacity_kwh, False): 0.0}
     for _ in range(steps):

@@ -15,7 +15,10 @@ VILLAGE, CONTINUOUS = "Microgrid-Village-v0", "Microgrid-VillageContinuous-v0"
         (CONTINUOUS, {"steps": 96}),
         (CONTINUOUS, {"steps": 96, "battery.initial_soc": 0.93, "demand.profile": "winter"}),
         ("Microgrid-IslandedContinuous-v0", {"steps": 14, "demand.volatility": 0, "demand.mean_kw": 5}),
-        ("Microgrid-IslandedContinuous-v0", {"steps": 40, "demand": {"volatility": 0, "initial_kw": 9, "reversion": 2}, "terminal_cost": 5}),
+        (
+            "Microgrid-IslandedContinuous-v0",
+            {"steps": 40, "demand": {"volatility": 0, "initial_kw": 9, "reversion": 2}, "terminal_cost": 5},
+        ),
     ],
 )
 def test_the_milp_plan_costs_in_the_environment_what_it_and_dp_say(env_id, settings):
