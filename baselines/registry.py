@@ -11,6 +11,7 @@ from mg_env.errors import unknown_name
 # By `Model.name`, the default method first. A model's solvers are imported when they are first needed.
 _METHODS: dict[str, str | Sequence[type[Oracle]]] = {
     "diesel": "baselines.diesel:METHODS",
+    "district": "baselines.district:METHODS",
 }
 
 

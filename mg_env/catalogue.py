@@ -15,3 +15,4 @@ register(
     "Islanded, with any generator output",
     {"actions": "continuous"},
 )
+register("Microgrid-District-v0", "mg_env.district:DistrictModel", "Houses that share power over a network")
