@@ -1,0 +1,16 @@
+"""Oracles and rules for the district."""
+
+from baselines.district.dadp import PriceDecomposition
+from baselines.district.deterministic import DistrictHindsight, RollingHorizon
+from baselines.district.padp import ResourceDecomposition
+from baselines.district.rules import Thermostat
+from baselines.district.sddp import DualDynamicProgramme
+
+METHODS = (
+    PriceDecomposition,
+    ResourceDecomposition,
+    DualDynamicProgramme,
+    RollingHorizon,
+    Thermostat,
+    DistrictHindsight,
+)

@@ -1,0 +1,128 @@
+"""The nodal problem at given exports (equation 17), bounded from above, with its gradient.
+
+A house's cost-to-go is convex, so interpolating it overestimates it. So does any feasible choice of
+powers, and so does rounding the corner of the import cost. Every value here is therefore an upper bound.
+"""
+
+import numpy as np
+
+from baselines.district.merit import (
+    BATTERY_CELL,
+    BATTERY_KW,
+    HEATER_KW,
+    TANK_CELL,
+    WORTH,
+    cell_of,
+    empty_order,
+    merit_order,
+)
+from mg_env.district import physics
+from mg_env.district.demand import ELECTRICITY, HOT_WATER, Atoms
+from mg_env.district.physics import Store
+from mg_env.jit import inline_kernel, kernel
+
+_HEAT, _CHARGE, _PRICE = range(3)  # Of a choice: the two positions on the grid, and the marginal price.
+
+
+@kernel
+def solve_house(
+    tank: Store,
+    battery: Store,
+    atoms: Atoms,
+    tariffs: np.ndarray,
+    exports_kw: np.ndarray,
+    smoothing_kw: float,
+    tables: np.ndarray,
+    gradient: np.ndarray,
+) -> float:
+    """The house's cost, having filled in its cost-to-go after each step: (steps, battery, tank).
+
+    With no battery, give the tank again, and tables of one row. The price of an import rises from 0 to the
+    tariff between -`smoothing_kw` and `smoothing_kw`. Unless it is empty, `gradient` gets the cost's
+    derivative in each export: the expected marginal price, under the distribution of the stocks.
+    """
+    steps, rows, points = tables.shape
+    weights, demand_kw = atoms.weights[:, tank.house], atoms.demand_kw[:, tank.house]
+    heats_kwh = np.linspace(0, tank.max_kwh, points)
+    charges_kwh = np.linspace(battery.min_kwh, battery.max_kwh, points)
+    choices = np.empty((max(gradient.size, 1), rows, points, weights.shape[1], 3))
+    order, opening = empty_order(points), np.empty((rows, points))
+    for k in range(points):
+        opening[:, k] = physics.terminal_cost(tank, heats_kwh[k])
+
+    for step in range(steps - 1, -1, -1):
+        ahead, chosen, tariff = tables[step], choices[step % len(choices)], tariffs[step]
+        for j, k in np.ndindex(rows, points):
+            ahead[j, k] = opening[j, k]
+        for j, k in np.ndindex(rows, points):
+            expected, draw_kw, last = 0.0, -1.0, 0
+            for atom in range(weights.shape[1]):
+                if weights[step, atom] == 0:
+                    continue
+                if demand_kw[step, atom, HOT_WATER] != draw_kw:  # Atoms with one draw share an order.
+                    draw_kw = demand_kw[step, atom, HOT_WATER]
+                    last = merit_order(tank, battery, ahead, False, heats_kwh[k], charges_kwh[j], draw_kw, order)
+                fixed_kw = demand_kw[step, atom, ELECTRICITY] + exports_kw[step]
+                heat, charge, load_kw = _stop(order, last, fixed_kw, tariff, smoothing_kw)
+                ramp = min(max((load_kw + smoothing_kw) / (2 * smoothing_kw), 0.0), 1.0)
+                import_kw = smoothing_kw * ramp**2 + max(load_kw - smoothing_kw, 0.0)
+                unserved_kwh = max(-heat, 0.0) * heats_kwh[1]
+                cost = tank.hours * tariff * import_kw + tank.unserved_cost * unserved_kwh
+                expected += weights[step, atom] * (cost + _interpolate(ahead, charge, heat))
+                chosen[j, k, atom, _HEAT], chosen[j, k, atom, _CHARGE] = heat, charge
+                chosen[j, k, atom, _PRICE] = tariff * ramp
+            opening[j, k] = expected
+
+    heat = tank.initial_kwh / heats_kwh[1]
+    charge = (battery.initial_kwh - battery.min_kwh) / (battery.max_kwh - battery.min_kwh) * (rows - 1)
+    mass = np.zeros((rows, points))
+    _deposit(mass, charge, heat, 1.0)
+    for step in range(gradient.size):
+        chosen, next_mass = choices[step], np.zeros((rows, points))
+        gradient[step] = 0.0
+        for j, k, atom in np.ndindex(rows, points, weights.shape[1]):
+            chance = mass[j, k] * weights[step, atom]
+            if chance > 1e-15:
+                gradient[step] += chance * tank.hours * chosen[j, k, atom, _PRICE]
+                _deposit(next_mass, chosen[j, k, atom, _CHARGE], chosen[j, k, atom, _HEAT], chance)
+        mass = next_mass
+    return _interpolate(opening, charge, heat)
+
+
+@inline_kernel
+def _stop(
+    order: np.ndarray, last: int, fixed_kw: float, tariff: float, smoothing_kw: float
+) -> tuple[float, float, float]:
+    """Go down the order while a kWh is worth its price. Returns the positions and the house's net load."""
+    load_kw = fixed_kw + order[0, HEATER_KW] + order[0, BATTERY_KW]
+    for row in range(1, last + 1):
+        worth, end_kw = order[row, WORTH], fixed_kw + order[row, HEATER_KW] + order[row, BATTERY_KW]
+        if worth < tariff:
+            wanted_kw = max(smoothing_kw * (2 * worth / tariff - 1), load_kw) if worth > 0 else load_kw
+            if wanted_kw < end_kw:
+                left = (end_kw - wanted_kw) / (end_kw - load_kw)
+                heat = order[row, TANK_CELL] + left * (order[row - 1, TANK_CELL] - order[row, TANK_CELL])
+                charge = order[row, BATTERY_CELL] + left * (order[row - 1, BATTERY_CELL] - order[row, BATTERY_CELL])
+                return heat, charge, wanted_kw
+        load_kw = end_kw
+    return order[last, TANK_CELL], order[last, BATTERY_CELL], load_kw
+
+
+@inline_kernel
+def _interpolate(table: np.ndarray, charge: float, heat: float) -> float:
+    (j, along_j), (k, along_k) = cell_of(charge, table.shape[0]), cell_of(heat, table.shape[1])
+    above = min(j + 1, table.shape[0] - 1)
+    low = table[j, k] + along_k * (table[j, k + 1] - table[j, k])
+    high = table[above, k] + along_k * (table[above, k + 1] - table[above, k])
+    return low + along_j * (high - low)
+
+
+@inline_kernel
+def _deposit(mass: np.ndarray, charge: float, heat: float, amount: float) -> None:
+    """The adjoint of `_interpolate`."""
+    (j, along_j), (k, along_k) = cell_of(charge, mass.shape[0]), cell_of(heat, mass.shape[1])
+    above = min(j + 1, mass.shape[0] - 1)
+    mass[j, k] += amount * (1 - along_j) * (1 - along_k)
+    mass[j, k + 1] += amount * (1 - along_j) * along_k
+    mass[above, k] += amount * along_j * (1 - along_k)
+    mass[above, k + 1] += amount * along_j * along_k

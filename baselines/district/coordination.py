@@ -1,0 +1,79 @@
+"""The quasi-Newton search over prices or resources that the two decompositions share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from baselines.progress import task
+
+# From a point and a smoothing, to a value to minimise and its gradient.
+Objective = Callable[[np.ndarray, float], tuple[float, np.ndarray]]
+
+
+@dataclass
+class Search:
+    """Keeps the point with the best bound. `sign` is 1 for an upper bound and -1 for a lower one."""
+
+    name: str
+    sign: int
+    point: np.ndarray
+    bound: float
+    iterations: int = 0
+    stopped: str = "converged"
+    history: list[tuple[int, float]] = field(default_factory=list)
+
+    def run(
+        self,
+        objective: Objective,
+        bound_at: Callable[[np.ndarray, float], float],
+        smoothings: Sequence[float],
+        iterations: int,
+        check_every: int,
+        limits: optimize.Bounds | None = None,
+    ) -> None:
+        """L-BFGS-B on ever less smoothed objectives, each from where the last ended. Ctrl-C ends it.
+
+        `bound_at` takes a point and the objective's value there.
+        """
+        self.history.append((0, self.bound))
+        latest, shape = self.point, self.point.shape
+
+        def flat_objective(point: np.ndarray, smoothing: float) -> tuple[float, np.ndarray]:
+            value, gradient = objective(point.reshape(shape), smoothing)
+            return value, gradient.ravel()
+
+        def check(result: optimize.OptimizeResult) -> None:
+            point = result.x.reshape(shape).copy()
+            bound = bound_at(point, float(result.fun))
+            if self.sign * bound < self.sign * self.bound:
+                self.point, self.bound = point, bound
+            self.history.append((self.iterations, self.bound))
+
+        def after_iteration(intermediate_result: optimize.OptimizeResult) -> None:
+            self.iterations += 1
+            if self.iterations % check_every == 0:
+                check(intermediate_result)
+            update(self.iterations, f"{'upper' if self.sign > 0 else 'lower'} bound {self.bound:.4f}")
+
+        with task(f"Solving {self.name}", iterations) as update:
+            try:
+                for stage, smoothing in enumerate(smoothings):
+                    allowed = (iterations - self.iterations) // (len(smoothings) - stage)
+                    if not allowed:
+                        continue
+                    result = optimize.minimize(
+                        flat_objective, latest.ravel(), (smoothing,), "L-BFGS-B", jac=True, bounds=limits,
+                        callback=after_iteration, options={"maxiter": allowed, "ftol": 1e-9, "gtol": 1e-9},
+                    )  # fmt: skip
+                    check(result)
+                    latest = result.x
+                    self.stopped = "iteration limit" if result.nit >= allowed else "converged"
+            except KeyboardInterrupt:
+                self.stopped = "interrupted"
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {"iterations": self.iterations, "stopped": self.stopped}

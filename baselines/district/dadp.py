@@ -1,0 +1,128 @@
+"""`dadp`: price decomposition (sections 2.2.1 and 2.3.1 of Carpentier et al.)."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import Field
+from scipy import optimize
+
+from baselines.district import cuts, priced
+from baselines.district.acting import NodalOracle
+from baselines.district.coordination import Search
+from baselines.district.deterministic import penalised_floors
+from baselines.district.threads import spread
+from baselines.estimates import LowerBound, ci95
+from baselines.oracle import Solution
+from baselines.resources import require_memory
+from mg_env import Pool, Section
+from mg_env.district import DistrictModel
+from mg_env.district.demand import ELECTRICITY
+from mg_env.district.network import incidence
+from mg_env.scenarios import consecutive_seeds
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Smoothings, in the highest tariff for each kW.
+_SMOOTHINGS = (3e-2, 3e-3, 3e-4)
+_POLICY_SMOOTHING = 3e-2
+
+
+class DadpOptions(Section):
+    iterations: int = Field(default=300, ge=0)
+    grid: int = Field(default=57, ge=2)  # Levels of each store, for the search and the policy.
+    cuts: int = Field(default=400, ge=2)  # Tangents for each store and step, for the bound.
+    bound_episodes: int = Field(default=64, ge=2)  # Of penalised hindsight.
+
+
+class PriceProblem:
+    """The district with its balance relaxed by prices of shape (steps, houses), from 0 to the tariff."""
+
+    def __init__(self, model: DistrictModel, options: DadpOptions) -> None:
+        self.model, self.options = model, options
+        self.draws = priced.distinct_draws(model.atoms, model.stores)
+        self.mean_kw = model.atoms.mean_kw[..., ELECTRICITY]
+        self.incidence = incidence(model.network)
+        self.tables = np.empty((model.stores.size, model.steps, options.grid))
+
+    def smoothed(self, prices: np.ndarray, smoothing: float) -> tuple[float, np.ndarray]:
+        """The smoothed value and its gradient, each house's expected imbalance. Fills in `tables`."""
+        model, stores = self.model, self.model.stores
+        costs, powers_kw = np.empty(stores.size), np.empty((stores.size, model.steps))
+        spread(
+            lambda chosen: priced.solve_stores(stores, chosen, *self.draws, prices, smoothing, self.tables, costs, powers_kw),
+            stores.size,
+            least=8,
+        )  # fmt: skip
+        value, excess_kw = self._demand_and_lines(prices)
+        np.add.at(excess_kw.T, stores["house"], powers_kw)
+        return value + costs.sum(), model.step_hours * excess_kw
+
+    def lower_bound(self, prices: np.ndarray) -> float:
+        """The left side of equation 18, or a little less."""
+        stores, costs = self.model.stores, np.empty(self.model.stores.size)
+        spread(
+            lambda chosen: cuts.bound_stores(stores, chosen, *self.draws, prices, self.options.cuts, costs),
+            stores.size,
+            least=2,
+        )
+        return float(self._demand_and_lines(prices)[0] + costs.sum())
+
+    def _demand_and_lines(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
+        network = self.model.network
+        flows_kw = (-(prices @ self.incidence) / (2 * network.line_cost)).clip(-network.max_kw, network.max_kw)
+        excess_kw = self.mean_kw + flows_kw @ self.incidence.T
+        hourly = (prices * excess_kw).sum() + network.line_cost * (flows_kw**2).sum()
+        return self.model.step_hours * hourly, excess_kw
+
+
+class PriceDecomposition(NodalOracle[DadpOptions]):
+    """Finds the deterministic prices whose nodal problems give the highest lower bound."""
+
+    method = "dadp"
+    options_type = DadpOptions
+
+    @classmethod
+    def compute(cls, model: DistrictModel, options: DadpOptions) -> Solution:
+        require_memory(8 * model.steps * (4 * model.nodes * options.grid + 4 * options.cuts), "dadp's tables")
+        problem = PriceProblem(model, options)
+        unit = model.tariff.max() or 1.0  # The search works in prices of this size.
+        highest = np.repeat(model.tariff[:, None] / unit, model.nodes, axis=1)
+
+        def objective(point: np.ndarray, smoothing: float) -> tuple[float, np.ndarray]:
+            value, gradient = problem.smoothed(unit * point, unit * smoothing)
+            return -value / unit, -gradient
+
+        search = Search(cls.method, -1, highest, problem.lower_bound(unit * highest))
+        search.run(
+            objective,
+            lambda point, _: problem.lower_bound(unit * point),
+            _SMOOTHINGS,
+            options.iterations,
+            check_every=25,
+            limits=optimize.Bounds(0, highest.ravel()),
+        )
+        prices = unit * search.point
+        problem.smoothed(prices, unit * _POLICY_SMOOTHING)
+        separable = np.zeros((model.steps, model.nodes, 2, options.grid))
+        separable[:, model.stores["house"], 1 - model.stores["is_tank"]] = problem.tables.transpose(1, 0, 2)
+        return Solution(
+            {"prices": prices, "separable": separable, "history": np.array(search.history)},
+            lower_bound=search.bound,
+            details={**search.details, "price_bound": search.bound},
+        )
+
+    def estimate_bound(self) -> LowerBound:
+        """Hindsight, charged for its foresight by the nodal value functions."""
+        weather = self.model.weather(consecutive_seeds(Pool.BOUND, self.options.bound_episodes))
+        floors = penalised_floors(self.model, weather, self.solution.arrays["prices"], self.options.cuts)
+        return LowerBound(float(floors.mean()), ci95(floors) or 0.0, 0.0, floors.size)
+
+    def figures(self) -> dict[str, "Figure"]:
+        from baselines.district import drawing
+
+        arrays = self.solution.arrays
+        return {
+            "convergence": drawing.convergence(self.model, self.method, {"lower bound": arrays["history"]}),
+            "prices": drawing.prices(self.model, arrays["prices"]),
+        }

@@ -1,0 +1,123 @@
+"""`padp`: resource decomposition (sections 2.2.2 and 2.3.2 of Carpentier et al.)."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import Field
+
+from baselines.district.acting import NodalOracle
+from baselines.district.allotted import solve_house
+from baselines.district.coordination import Search
+from baselines.district.threads import spread
+from baselines.oracle import Solution
+from baselines.resources import require_memory
+from mg_env import Section
+from mg_env.district import DistrictModel
+from mg_env.district.market import empty_bids, settle
+from mg_env.district.network import Network, components
+from mg_env.jit import kernel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SMOOTHINGS = (0.1, 0.015, 0.002)  # In the median power of the heaters.
+_SHARP_KW = 1e-9
+_TANK_ALONE = 2  # How many times finer the grid of a house with no battery is.
+
+
+class PadpOptions(Section):
+    iterations: int = Field(default=60, ge=0)
+    grid: int = Field(default=15, ge=2)  # Levels of each store during the search.
+    final_grid: int = Field(default=43, ge=2)  # For the bound and the policy.
+
+
+class ResourceProblem:
+    """The district with each house's export, of shape (steps, houses), fixed in advance."""
+
+    def __init__(self, model: DistrictModel, grid: int) -> None:
+        self.model = model
+        self.members = components(model.network)
+        self.separable = np.zeros((model.nodes, model.steps, 1, _TANK_ALONE * (grid - 1) + 1))
+        self.joint = np.zeros((model.stores.size - model.nodes, model.steps, grid, grid))
+
+    def project(self, exports_kw: np.ndarray) -> np.ndarray:
+        """Onto im(A), the exports that sum to zero over each group of connected houses."""
+        return exports_kw - (exports_kw @ self.members.T / self.members.sum(axis=1)) @ self.members
+
+    def upper_bound(self, exports_kw: np.ndarray, smoothing_kw: float, with_gradient: bool = True) -> tuple[float, np.ndarray]:
+        """The right side of equation 18, or a little more, and its gradient. Fills in the tables."""
+        model, stores = self.model, self.model.stores
+        costs, gradient = np.empty(model.nodes), np.zeros((model.nodes, model.steps))
+        by_house = np.ascontiguousarray(exports_kw.T)
+        batteries_first = np.argsort(model.battery_of < 0, kind="stable")
+
+        def solve(hand: np.ndarray) -> None:
+            for house in batteries_first[hand]:
+                battery = model.battery_of[house]
+                tables = self.joint[battery - model.nodes] if battery >= 0 else self.separable[house]
+                costs[house] = solve_house(
+                    stores[house], stores[max(battery, house)], model.atoms, model.tariff, by_house[house],
+                    smoothing_kw, tables, gradient[house, : model.steps * with_gradient],
+                )  # fmt: skip
+
+        spread(solve, model.nodes, least=2)
+        hourly, prices = _transport(model.network, model.tariff, np.ascontiguousarray(exports_kw))
+        return float(costs.sum() + model.step_hours * hourly), gradient.T - model.step_hours * prices
+
+
+@kernel
+def _transport(network: Network, tariffs: np.ndarray, exports_kw: np.ndarray) -> tuple[float, np.ndarray]:
+    """The edge problem (17b) and its prices. What the lines cannot carry is imported, so it is finite."""
+    steps, houses = exports_kw.shape
+    bids, prices, received_kw = empty_bids(houses, 1), np.empty((steps, houses)), np.empty(houses)
+    cost = 0.0
+    for step in range(steps):
+        for house in range(houses):
+            bids.loads_kw[house, 0] = -exports_kw[step, house]
+        cost += settle(network, tariffs[step], bids, prices[step], received_kw)
+        for house in range(houses):
+            cost += tariffs[step] * max(bids.loads_kw[house, 0] - received_kw[house], 0.0)
+    return cost, prices
+
+
+class ResourceDecomposition(NodalOracle[PadpOptions]):
+    """Finds the deterministic exchanges whose nodal problems give the lowest upper bound."""
+
+    method = "padp"
+    options_type = PadpOptions
+
+    @classmethod
+    def compute(cls, model: DistrictModel, options: PadpOptions) -> Solution:
+        batteries, atoms = model.stores.size - model.nodes, model.atoms.weights.shape[2]
+        entries = 2 * batteries * options.final_grid**2 + (batteries + 6 * atoms) * options.grid**2
+        require_memory(8 * model.steps * entries, "padp's tables")
+        coarse = ResourceProblem(model, options.grid)
+        unit_kw = float(np.median(model.stores["max_kw"][: model.nodes]))
+
+        def objective(point: np.ndarray, smoothing: float) -> tuple[float, np.ndarray]:
+            value, gradient = coarse.upper_bound(coarse.project(point), unit_kw * smoothing)
+            return value, coarse.project(gradient)
+
+        isolation = np.zeros((model.steps, model.nodes))
+        search = Search(cls.method, 1, isolation, coarse.upper_bound(isolation, _SHARP_KW, False)[0])
+        search.run(objective, lambda _, value: value, _SMOOTHINGS, options.iterations, check_every=1)
+
+        final = ResourceProblem(model, options.final_grid)
+        exports_kw = final.project(search.point)
+        bound = min(final.upper_bound(exports_kw, _SHARP_KW, False)[0], search.bound)
+        arrays = {
+            "exports_kw": exports_kw,
+            "separable": np.ascontiguousarray(final.separable.swapaxes(0, 1)),
+            "joint": np.ascontiguousarray(final.joint.swapaxes(0, 1)),
+            "history": np.array([*search.history, (search.iterations, bound)]),
+        }
+        return Solution(arrays, upper_bound=bound, details=search.details)
+
+    def figures(self) -> dict[str, "Figure"]:
+        from baselines.district import drawing
+
+        arrays = self.solution.arrays
+        return {
+            "convergence": drawing.convergence(self.model, self.method, {"upper bound": arrays["history"]}),
+            "exports": drawing.exports(self.model, arrays["exports_kw"]),
+        }

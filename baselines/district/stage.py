@@ -1,0 +1,108 @@
+"""One stage of SDDP: a linear programme in HiGHS, and the cuts on the cost after it."""
+
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from baselines.district.programme import Programme
+from mg_env.district import DistrictModel
+from mg_env.district.demand import ELECTRICITY, HOT_WATER
+
+
+class Outcome(NamedTuple):
+    value: float  # The step's cost and the cuts' estimate of the rest.
+    ahead: float  # That estimate.
+    levels_kwh: np.ndarray
+    powers_kw: np.ndarray
+    slopes: np.ndarray  # Of the value, in the opening levels.
+
+
+def line_pieces(model: DistrictModel, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The widths and slopes of the tangents that stand for a line's cost, closer together at small flows.
+
+    Tangents lie below the cost, so the lower bound holds for the true one.
+    """
+    touching_kw = model.network.max_kw * np.linspace(0, 1, count) ** 2
+    corners_kw = np.concatenate([[0], (touching_kw[1:] + touching_kw[:-1]) / 2, touching_kw[-1:]])
+    return np.diff(corners_kw), 2 * model.network.line_cost * touching_kw
+
+
+class Stage:
+    """After the stores' columns come imports, shortfalls at the end, pieces of flow each way, and the rest's cost."""
+
+    def __init__(self, model: DistrictModel, programme: Programme, step: int, tangents: int) -> None:
+        self.model, stores, houses, hours = model, model.stores, model.nodes, model.step_hours
+        own = 3 * stores.size
+        widths_kw, slopes = line_pieces(model, tangents)
+        lines = sparse.kron(programme.matrix[:, own:], np.repeat([[1.0, -1.0]], tangents, axis=1))
+        ways = 2 * len(model.network.edges)
+        tank_levels = sparse.eye(houses, own, 2 * stores.size)
+        blocks = [
+            [programme.matrix[:, :own], -sparse.eye(houses + stores.size, houses), None, lines, None],
+            [tank_levels, None, sparse.eye(houses), None, sparse.csr_matrix((houses, 1))],
+        ]
+        matrix = sparse.bmat(blocks, format="csr")
+        closing = stores["terminal_cost"][:houses] * (step == model.steps - 1)
+        hourly = [programme.costs[:own], np.full(houses, model.tariff[step]), closing, np.tile(slopes, ways)]
+        upper = np.concatenate([programme.upper[:own], np.full(2 * houses, np.inf), np.tile(widths_kw, ways), [np.inf]])
+        lower = np.append(programme.lower[:own], np.zeros(upper.size - own))
+        self._rows, self._columns = matrix.shape
+        self._moving = np.arange(houses + stores.size, dtype=np.int32)
+        self._cut_columns = np.append(np.arange(2 * stores.size, own), self._columns - 1)
+
+        self.highs = highspy.Highs()
+        for option, value in (("output_flag", False), ("presolve", "off")):
+            self.highs.setOptionValue(option, value)
+        self.highs.addVars(upper.size, lower, upper)
+        costs = np.append(hours * np.concatenate(hourly), 1.0)
+        self.highs.changeColsCost(costs.size, np.arange(costs.size, dtype=np.int32), costs)
+        self._add_rows(matrix, np.append(np.zeros(self._moving.size), stores["target_kwh"][:houses] / hours))
+
+        self.cuts = np.empty((0, 1 + stores.size))  # Every cut so far: its intercept, and its slopes per kWh.
+        self.active = np.empty(0, np.int64)  # Those in the programme, in its order.
+        self._trials_kwh = np.empty((0, stores.size))
+
+    def solve(self, levels_kwh: np.ndarray, demand_kw: np.ndarray) -> Outcome:
+        stores, houses, hours = self.model.stores, self.model.nodes, self.model.step_hours
+        upper = np.concatenate([-demand_kw[:, ELECTRICITY], stores["retention"] * levels_kwh / hours])
+        upper[houses : 2 * houses] -= demand_kw[:, HOT_WATER]
+        lower = upper.copy()
+        lower[:houses] = -np.inf
+        self.highs.changeRowsBounds(upper.size, self._moving, lower, upper)
+        self.highs.run()
+        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            self.highs.clearSolver()  # A warm start can stall among nearly parallel cuts.
+            self.highs.run()
+            if (status := self.highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+                raise ArithmeticError(f"HiGHS could not solve a stage: {self.highs.modelStatusToString(status)}")
+        solution = self.highs.getSolution()
+        columns = solution.col_value
+        charging_kw, other_kw, levels = np.reshape(columns[: 3 * stores.size], (3, -1))
+        slopes = np.array(solution.row_dual[houses : upper.size]) * stores["retention"] / hours
+        powers_kw = charging_kw - other_kw * ~stores["is_tank"]
+        return Outcome(self.highs.getObjectiveValue(), columns[-1], hours * levels, powers_kw, slopes)
+
+    def add_cut(self, trial_kwh: np.ndarray, value: float, slopes: np.ndarray, most: int) -> None:
+        """Level-one selection: keep the cuts that are highest at some trial point, the latest points first."""
+        self.cuts = np.vstack([self.cuts, np.append(value - slopes @ trial_kwh, slopes)])
+        self._trials_kwh = np.vstack([trial_kwh, self._trials_kwh])
+        highest = (self.cuts[:, 0] + self._trials_kwh @ self.cuts[:, 1:].T).argmax(axis=1)
+        self.activate(np.array(list(dict.fromkeys(highest))[:most]))
+
+    def activate(self, wanted: np.ndarray) -> None:
+        """Make these of `cuts` the ones in the programme."""
+        kept = np.isin(self.active, wanted)
+        if not kept.all():
+            dropped = (self._rows + np.flatnonzero(~kept)).astype(np.int32)
+            self.highs.deleteRows(dropped.size, dropped)
+        added = np.setdiff1d(wanted, self.active)
+        self.active = np.append(self.active[kept], added)
+        rows = np.zeros((added.size, self._columns))
+        rows[:, self._cut_columns] = np.column_stack([-self.model.step_hours * self.cuts[added, 1:], np.ones(added.size)])
+        self._add_rows(sparse.csr_matrix(rows), self.cuts[added, 0])
+
+    def _add_rows(self, rows: sparse.csr_matrix, lower: np.ndarray) -> None:
+        upper = np.full(lower.size, np.inf)
+        self.highs.addRows(lower.size, lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
