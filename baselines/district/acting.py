@@ -113,7 +113,11 @@ def _clear(
                 more_heat_kw = order[stretch, HEATER_KW] - heater_kw
                 more_charge_kw = order[stretch, BATTERY_KW] - battery_kw
                 spare_kw = received_kw[house] - demand_kw[row, house, ELECTRICITY] - heater_kw - battery_kw
-                share = 1.0 if order[stretch, WORTH] > tariff else min(spare_kw / (more_heat_kw + more_charge_kw), 1.0)
+                share = (
+                    1.0
+                    if order[stretch, WORTH] > tariff
+                    else min(spare_kw / (more_heat_kw + more_charge_kw), 1.0)
+                )
                 if share <= 0:
                     break
                 heater_kw += share * more_heat_kw

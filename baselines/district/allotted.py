@@ -61,7 +61,9 @@ def solve_house(
                     continue
                 if demand_kw[step, atom, HOT_WATER] != draw_kw:  # Atoms with one draw share an order.
                     draw_kw = demand_kw[step, atom, HOT_WATER]
-                    last = merit_order(tank, battery, ahead, False, heats_kwh[k], charges_kwh[j], draw_kw, order)
+                    last = merit_order(
+                        tank, battery, ahead, False, heats_kwh[k], charges_kwh[j], draw_kw, order
+                    )
                 fixed_kw = demand_kw[step, atom, ELECTRICITY] + exports_kw[step]
                 heat, charge, load_kw = _stop(order, last, fixed_kw, tariff, smoothing_kw)
                 ramp = min(max((load_kw + smoothing_kw) / (2 * smoothing_kw), 0.0), 1.0)
@@ -102,7 +104,9 @@ def _stop(
             if wanted_kw < end_kw:
                 left = (end_kw - wanted_kw) / (end_kw - load_kw)
                 heat = order[row, TANK_CELL] + left * (order[row - 1, TANK_CELL] - order[row, TANK_CELL])
-                charge = order[row, BATTERY_CELL] + left * (order[row - 1, BATTERY_CELL] - order[row, BATTERY_CELL])
+                charge = order[row, BATTERY_CELL] + left * (
+                    order[row - 1, BATTERY_CELL] - order[row, BATTERY_CELL]
+                )
                 return heat, charge, wanted_kw
         load_kw = end_kw
     return order[last, TANK_CELL], order[last, BATTERY_CELL], load_kw

@@ -40,6 +40,7 @@ class Search:
         """
         self.history.append((0, self.bound))
         latest, shape = self.point, self.point.shape
+        last_iterate: optimize.OptimizeResult | None = None
 
         def flat_objective(point: np.ndarray, smoothing: float) -> tuple[float, np.ndarray]:
             value, gradient = objective(point.reshape(shape), smoothing)
@@ -53,7 +54,11 @@ class Search:
             self.history.append((self.iterations, self.bound))
 
         def after_iteration(intermediate_result: optimize.OptimizeResult) -> None:
+            nonlocal last_iterate
             self.iterations += 1
+            last_iterate = optimize.OptimizeResult(
+                x=intermediate_result.x.copy(), fun=intermediate_result.fun
+            )
             if self.iterations % check_every == 0:
                 check(intermediate_result)
             update(self.iterations, f"{'upper' if self.sign > 0 else 'lower'} bound {self.bound:.4f}")
@@ -70,9 +75,11 @@ class Search:
                     )  # fmt: skip
                     check(result)
                     latest = result.x
-                    self.stopped = "iteration limit" if result.nit >= allowed else "converged"
+                    self.stopped = "iteration limit" if result.get("nit", 0) >= allowed else "converged"
             except KeyboardInterrupt:
                 self.stopped = "interrupted"
+                if last_iterate is not None:
+                    check(last_iterate)
 
     @property
     def details(self) -> dict[str, Any]:

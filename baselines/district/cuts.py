@@ -29,7 +29,9 @@ def _read(store: Store, tangents: np.ndarray, step: int, level_kwh: float) -> tu
     along_kwh = level_kwh - store.min_kwh - cell * cell_kwh
     left = tangents[step, cell, _VALUE] - tangents[step, cell, _WORTH] * along_kwh
     right = tangents[step, cell + 1, _VALUE] + tangents[step, cell + 1, _WORTH] * (cell_kwh - along_kwh)
-    return (left, tangents[step, cell, _WORTH]) if left >= right else (right, tangents[step, cell + 1, _WORTH])
+    return (
+        (left, tangents[step, cell, _WORTH]) if left >= right else (right, tangents[step, cell + 1, _WORTH])
+    )
 
 
 @kernel
@@ -59,7 +61,10 @@ def _sources(store: Store, tangents: np.ndarray, step: int, price: float) -> tup
     else:
         cheap_kwh, dear_kwh = -least_kwh, most_kwh
         cheap, dear = price * store.discharge_yield, price / store.charge_yield
-    cheap_level, dear_level = _fill_level(store, tangents, step + 1, cheap), _fill_level(store, tangents, step + 1, dear)
+    cheap_level, dear_level = (
+        _fill_level(store, tangents, step + 1, cheap),
+        _fill_level(store, tangents, step + 1, dear),
+    )
     return least_kwh, cheap_kwh, dear_kwh, cheap, dear, cheap_level, dear_level
 
 
@@ -158,13 +163,19 @@ def foresight_penalty(
                 idle = physics.idle_kwh(tank, level_kwh, draw_kw)
                 value, _, levels_kwh[row] = _respond(tank, tangents, step, sources, idle)
                 left = _respond(tank, tangents, step, sources, physics.idle_kwh(tank, lower_kwh, draw_kw))[1]
-                right = _respond(tank, tangents, step, sources, physics.idle_kwh(tank, higher_kwh, draw_kw))[1]
+                right = _respond(tank, tangents, step, sources, physics.idle_kwh(tank, higher_kwh, draw_kw))[
+                    1
+                ]
                 mean_value += weight * value
                 mean_left += weight * left
                 mean_right += weight * right
             # Best levels lie on kinks. Of the slopes there, take the one that made the level best.
             span = mean_left - mean_right
-            share = min(max((mean_left - marginals[row] / tank.retention) / span, 0.0), 1.0) if span > 1e-12 else 0.0
+            share = (
+                min(max((mean_left - marginals[row] / tank.retention) / span, 0.0), 1.0)
+                if span > 1e-12
+                else 0.0
+            )
             marginals[row] = left + share * (right - left)
             slope = tank.retention * (marginals[row] - (mean_left - share * span)) if step else 0.0
             constants[row] += mean_value - value - slope * level_kwh

@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 # Smoothings, in the highest tariff for each kW.
 _SMOOTHINGS = (3e-2, 3e-3, 3e-4)
-_POLICY_SMOOTHING = 3e-2
 
 
 class DadpOptions(Section):
@@ -70,7 +69,9 @@ class PriceProblem:
 
     def _demand_and_lines(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
         network = self.model.network
-        flows_kw = (-(prices @ self.incidence) / (2 * network.line_cost)).clip(-network.max_kw, network.max_kw)
+        flows_kw = (-(prices @ self.incidence) / (2 * network.line_cost)).clip(
+            -network.max_kw, network.max_kw
+        )
         excess_kw = self.mean_kw + flows_kw @ self.incidence.T
         hourly = (prices * excess_kw).sum() + network.line_cost * (flows_kw**2).sum()
         return self.model.step_hours * hourly, excess_kw
@@ -103,7 +104,7 @@ class PriceDecomposition(NodalOracle[DadpOptions]):
             limits=optimize.Bounds(0, highest.ravel()),
         )
         prices = unit * search.point
-        problem.smoothed(prices, unit * _POLICY_SMOOTHING)
+        problem.smoothed(prices, unit * _SMOOTHINGS[-1])
         separable = np.zeros((model.steps, model.nodes, 2, options.grid))
         separable[:, model.stores["house"], 1 - model.stores["is_tank"]] = problem.tables.transpose(1, 0, 2)
         return Solution(

@@ -28,7 +28,9 @@ def _plan_day(
     planner: Planner, extras: Extras, demand_kw: np.ndarray, options: HindsightOptions
 ) -> tuple[np.ndarray, float, float, dict[str, np.ndarray]]:
     """The whole horizon from a cold start: powers, the two bounds, and where the iterations ended."""
-    primal, dual = (np.zeros((sizes.size, len(demand_kw))) for sizes in (planner.primal_steps, planner.dual_steps))
+    primal, dual = (
+        np.zeros((sizes.size, len(demand_kw))) for sizes in (planner.primal_steps, planner.dual_steps)
+    )
     levels_kwh = planner.stores["initial_kwh"].copy()
     found = plan(planner, extras, levels_kwh, demand_kw, primal, dual, options.iterations, options.tolerance)
     return *found, {"primal": primal, "dual": dual}
@@ -41,12 +43,16 @@ class DistrictHindsight(Hindsight[DistrictModel, HindsightOptions]):
 
     def plan(self, weather: np.ndarray) -> Plans:
         planner, extras = planner_of(self.model), terminal_extras(self.model)
-        days = thread_map(lambda day: _plan_day(planner, extras, day, self.options)[:3], list(weather), "Planning")
+        days = thread_map(
+            lambda day: _plan_day(planner, extras, day, self.options)[:3], list(weather), "Planning"
+        )
         powers_kw, floors, costs = map(np.array, zip(*days, strict=True))
         return Plans(safe_actions(self.model, powers_kw), costs, costs - floors)
 
 
-def penalised_floors(model: DistrictModel, weather: np.ndarray, prices: np.ndarray, points: int) -> np.ndarray:
+def penalised_floors(
+    model: DistrictModel, weather: np.ndarray, prices: np.ndarray, points: int
+) -> np.ndarray:
     """For each day, a floor on the cost of hindsight plus a penalty that costs a policy nothing on average.
 
     The mean over days drawn from the model is a lower bound on the optimum.
@@ -60,7 +66,11 @@ def penalised_floors(model: DistrictModel, weather: np.ndarray, prices: np.ndarr
         constants += cuts.foresight_penalty(
             model.stores[house], draws_kw[house], weights[house], prices, points, seen_kw, slopes[house]
         )
-    planner, extras, options = planner_of(model), terminal_extras(model), HindsightOptions(tolerance=3e-4, iterations=4000)
+    planner, extras, options = (
+        planner_of(model),
+        terminal_extras(model),
+        HindsightOptions(tolerance=3e-4, iterations=4000),
+    )
 
     def floor(day: int) -> float:
         return _plan_day(planner, extras._replace(slopes=slopes[:, day].copy()), weather[day], options)[1]
@@ -69,7 +79,7 @@ def penalised_floors(model: DistrictModel, weather: np.ndarray, prices: np.ndarr
 
 
 class MpcOptions(Section):
-    reserve: float = Field(default=0.35, ge=0, le=1)  # The share of each tank kept for unforeseen draws.
+    reserve: float = Field(default=0.2, ge=0, le=1)  # The share of each tank kept for unforeseen draws.
     iterations: int = Field(default=200, ge=1)  # Of the planner, at each step.
 
 
@@ -86,11 +96,17 @@ class RollingHorizon(DistrictOracle[MpcOptions]):
     @classmethod
     def compute(cls, model: DistrictModel, options: MpcOptions) -> Solution:
         extras = _with_reserve(model, options.reserve)
-        return Solution(_plan_day(planner_of(model), extras, model.atoms.mean_kw, HindsightOptions(tolerance=1e-4))[3])
+        return Solution(
+            _plan_day(planner_of(model), extras, model.atoms.mean_kw, HindsightOptions(tolerance=1e-4))[3]
+        )
 
     @functools.cached_property
     def _setting(self) -> tuple[Planner, Extras, np.ndarray]:
-        return planner_of(self.model), _with_reserve(self.model, self.options.reserve), self.model.atoms.mean_kw
+        return (
+            planner_of(self.model),
+            _with_reserve(self.model, self.options.reserve),
+            self.model.atoms.mean_kw,
+        )
 
     def decide(self, steps: np.ndarray, levels_kwh: np.ndarray, demand_kw: np.ndarray) -> np.ndarray:
         (planner, extras, mean_kw), arrays = self._setting, self.solution.arrays

@@ -43,7 +43,9 @@ def _by_house(model: DistrictModel, values: np.ndarray, quantity: str) -> tuple[
     labelled = set()
     for house, series in zip(model.houses, values.T, strict=True):
         kind = "with solar" if house.solar else "with a battery" if house.battery else "tank only"
-        axes.stairs(series, hours, baseline=None, color=colours[kind], label=None if kind in labelled else kind)
+        axes.stairs(
+            series, hours, baseline=None, color=colours[kind], label=None if kind in labelled else kind
+        )
         labelled.add(kind)
     axes.set(xlabel="Hour", xlim=(hours[0], hours[-1]))
     axes.set_ylabel(quantity, parse_math=False)

@@ -81,7 +81,9 @@ def merit_order(
             tank_gain = table[0, k] - table[0, k + 1]
             battery_gain = table[1, j] - table[1, j + 1] if can_charge else 0.0
         dry = heat < -_NUDGE
-        tank_worth = tank.unserved_cost * tank.charge_yield if dry else tank_gain * per_tank_kwh * tank.charge_yield
+        tank_worth = (
+            tank.unserved_cost * tank.charge_yield if dry else tank_gain * per_tank_kwh * tank.charge_yield
+        )
         battery_worth = battery_gain / (hours * battery_kw_per_cell) if can_charge else -math.inf
         if can_heat and tank_worth >= battery_worth:
             worth, heat = tank_worth, min(0.0 if dry else k + 1.0, hottest)

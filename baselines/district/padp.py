@@ -26,7 +26,7 @@ _TANK_ALONE = 2  # How many times finer the grid of a house with no battery is.
 
 
 class PadpOptions(Section):
-    iterations: int = Field(default=60, ge=0)
+    iterations: int = Field(default=45, ge=0)
     grid: int = Field(default=15, ge=2)  # Levels of each store during the search.
     final_grid: int = Field(default=43, ge=2)  # For the bound and the policy.
 
@@ -44,7 +44,9 @@ class ResourceProblem:
         """Onto im(A), the exports that sum to zero over each group of connected houses."""
         return exports_kw - (exports_kw @ self.members.T / self.members.sum(axis=1)) @ self.members
 
-    def upper_bound(self, exports_kw: np.ndarray, smoothing_kw: float, with_gradient: bool = True) -> tuple[float, np.ndarray]:
+    def upper_bound(
+        self, exports_kw: np.ndarray, smoothing_kw: float, with_gradient: bool = True
+    ) -> tuple[float, np.ndarray]:
         """The right side of equation 18, or a little more, and its gradient. Fills in the tables."""
         model, stores = self.model, self.model.stores
         costs, gradient = np.empty(model.nodes), np.zeros((model.nodes, model.steps))

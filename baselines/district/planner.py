@@ -17,8 +17,8 @@ from mg_env.district.demand import ELECTRICITY, HOT_WATER
 from mg_env.jit import kernel
 
 _RESTART = 200  # Iterations between restarts, and between checks of the gap.
-_PRIMAL_WEIGHT = 0.03  # A typical error in a price over one in a power, in the highest tariff for each kW.
-_LEVEL_SCALE = 4.0  # How much further than a power a level may have to move.
+_PRIMAL_WEIGHT = 0.25  # A typical error in a price over one in a power, in the highest tariff for each kW.
+_LEVEL_SCALE = 3.0  # How much further than a power a level may have to move.
 
 
 class Planner(NamedTuple):
@@ -154,7 +154,11 @@ def _iterate(
                     moved = shrink * (primal[column, step] - size * (reflected[column, step] + cost))
                     reflected[column, step] = 2 * min(max(moved, low), high) - primal[column, step]
             for step in range(steps):
-                primal[column, step] = keep * reflected[column, step] + pull * primal_anchor[column, step] + stay * primal[column, step]
+                primal[column, step] = (
+                    keep * reflected[column, step]
+                    + pull * primal_anchor[column, step]
+                    + stay * primal[column, step]
+                )
 
         rows.fill(0.0)
         _multiply(planner, reflected, rows, False)
@@ -215,7 +219,9 @@ def _play(
             wanted_kwh = hours * primal[2 * stores.size + index, step] - idle
             if store.is_tank and store.unserved_cost * store.charge_yield < planner.tariffs[first + step]:
                 wanted_kwh -= hours * primal[stores.size + index, step]  # Going without may be cheaper.
-            power_kw, level_kwh, unserved_kwh = physics.operate(store, idle, physics.power_to_store(store, wanted_kwh))
+            power_kw, level_kwh, unserved_kwh = physics.operate(
+                store, idle, physics.power_to_store(store, wanted_kwh)
+            )
             powers_kw[step, index] = played[index, step] = power_kw
             played[stores.size + index, step] = 0.0
             shortfall_kwh = max(extras.floors_kwh[index, first + step] - level_kwh, 0.0)

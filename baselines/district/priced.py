@@ -56,7 +56,12 @@ def solve_stores(
     """
     _, steps, points = tables.shape
     atoms = weights.shape[2]
-    wanted_kwh, opening, mass, next_mass = np.empty(points), np.empty(points), np.empty(points), np.empty(points)
+    wanted_kwh, opening, mass, next_mass = (
+        np.empty(points),
+        np.empty(points),
+        np.empty(points),
+        np.empty(points),
+    )
     reached, used_kw = np.empty((steps, atoms, points)), np.empty((steps, atoms, points))
     for index in chosen:
         store = stores[index]
@@ -71,8 +76,12 @@ def solve_stores(
             for point in range(points):
                 ahead[point], opening[point] = opening[point], 0.0
             for cell in range(points - 1):
-                wanted_kwh[cell] = _wanted_kwh(store, (ahead[cell] - ahead[cell + 1]) * per_kwh, price, smoothing)
-            rescue_kwh = _wanted_kwh(store, store.unserved_cost, price, smoothing) if store.is_tank else np.inf
+                wanted_kwh[cell] = _wanted_kwh(
+                    store, (ahead[cell] - ahead[cell + 1]) * per_kwh, price, smoothing
+                )
+            rescue_kwh = (
+                _wanted_kwh(store, store.unserved_cost, price, smoothing) if store.is_tank else np.inf
+            )
             for atom in range(atoms):
                 weight, draw_kw, cell = weights[index, step, atom], draws_kw[index, step, atom], 0
                 for point in range(points if weight else 0):

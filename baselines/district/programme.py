@@ -38,6 +38,13 @@ def step_programme(model: DistrictModel) -> Programme:
     return Programme(
         matrix,
         np.concatenate([zeros, zeros, stores["min_kwh"] / hours, -limits_kw]),
-        np.concatenate([stores["max_kw"], np.where(is_tank, np.inf, -stores["min_kw"]), stores["max_kwh"] / hours, limits_kw]),
+        np.concatenate(
+            [
+                stores["max_kw"],
+                np.where(is_tank, np.inf, -stores["min_kw"]),
+                stores["max_kwh"] / hours,
+                limits_kw,
+            ]
+        ),
         np.concatenate([zeros, stores["unserved_cost"], zeros, 0 * limits_kw]),
     )

@@ -26,7 +26,9 @@ class Thermostat(DistrictOracle[Section]):
     def decide(self, steps: np.ndarray, levels_kwh: np.ndarray, demand_kw: np.ndarray) -> np.ndarray:
         tanks, hours = self.model.stores[: self.model.nodes], self.model.step_hours
         idle_kwh = tanks["retention"] * levels_kwh[:, : tanks.size] - hours * demand_kw[..., HOT_WATER]
-        heater_kw = ((tanks["target_kwh"] - idle_kwh) / (hours * tanks["charge_yield"])).clip(0, tanks["max_kw"])
+        heater_kw = ((tanks["target_kwh"] - idle_kwh) / (hours * tanks["charge_yield"])).clip(
+            0, tanks["max_kw"]
+        )
         members, shares = self._shares
         surplus_kw = -(demand_kw[..., ELECTRICITY] + heater_kw) @ members.T
         return np.hstack([heater_kw, surplus_kw @ shares])

@@ -2,6 +2,7 @@
 
 import functools
 import time
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,12 +23,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+_LEARNING_RATE = 0.15  # Of the control variate.
+
+
 class SddpOptions(Section):
     samples: int = Field(default=20, ge=1)  # The most points that stand for a step's demands.
     max_cuts: int = Field(default=100, ge=1)
     tolerance: float = Field(default=0.01, ge=0)
     check_every: int = Field(default=10, ge=1)
     check_episodes: int = Field(default=100, ge=2)
+    warm_up: int = Field(default=300, ge=0)  # The most passes at the mean demands.
     iterations: int = Field(default=10_000, ge=1)
     time_limit_s: float = Field(default=60.0, gt=0)
     line_tangents: int = Field(default=12, ge=2)
@@ -46,13 +51,35 @@ class _Training:
     """Forward and backward passes on the quantised problem."""
 
     def __init__(self, model: DistrictModel, options: SddpOptions) -> None:
-        self.deadline = time.monotonic() + options.time_limit_s
+        self.began = time.monotonic()
         self.model, self.options = model, options
         self.stages = _new_stages(model, options)
-        self.noise = [quantise(*atoms, options.samples) for atoms in zip(*model.atoms, strict=True)]
-        # How much more than the mean each point cost in the last backward pass: a control variate.
-        self.surprises = [np.zeros(chances.size) for chances, _ in self.noise]
         self.episodes = 0
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.monotonic() - self.began
+
+    def resample(self, samples: int) -> None:
+        self.noise = []
+        for weights, demand_kw in zip(*self.model.atoms, strict=True):
+            self._watch_clock()
+            self.noise.append(quantise(weights, demand_kw, samples))
+        # How much more than the mean each point has cost in recent backward passes: a control variate.
+        self.surprises = [np.zeros(chances.size) for chances, _ in self.noise]
+
+    def warm_up(self) -> Iterator[float]:
+        """Passes at the mean demands, whose cuts are cheap and hold for any finer quantisation too."""
+        self.resample(1)
+        for _ in range(self.options.warm_up):
+            path, cost = self.forward()
+            bound = self.backward(path)
+            yield bound
+            if (
+                cost - bound <= self.options.tolerance * bound
+                or self.elapsed_s > self.options.time_limit_s / 2
+            ):
+                return
 
     def forward(self) -> tuple[list[np.ndarray], float]:
         """A new episode: the levels before each step, and its cost less a term of mean zero."""
@@ -75,14 +102,14 @@ class _Training:
             outcomes = [self.stages[step].solve(path[step], point_kw) for point_kw in points_kw]
             values = np.array([outcome.value for outcome in outcomes])
             value = float(chances @ values)
-            self.surprises[step] = values - value
+            self.surprises[step] += _LEARNING_RATE * (values - value - self.surprises[step])
             if step:
                 slopes = chances @ [outcome.slopes for outcome in outcomes]
                 self.stages[step - 1].add_cut(path[step], value, slopes, self.options.max_cuts)
         return value
 
     def _watch_clock(self) -> None:
-        if time.monotonic() > self.deadline:
+        if self.elapsed_s > self.options.time_limit_s:
             raise _OutOfTimeError
 
 
@@ -99,16 +126,20 @@ class DualDynamicProgramme(DistrictOracle[SddpOptions]):
     @classmethod
     def compute(cls, model: DistrictModel, options: SddpOptions) -> Solution:
         training = _Training(model, options)
-        bound, stopped, note = 0.0, "iteration limit", ""  # No cost is negative.
+        bound = 0.0  # No cost is negative.
+        warm_passes, stopped, note = 0, "iteration limit", ""
         history: list[tuple[int, float]] = []
         checks: list[tuple[int, float]] = []
         with task("Solving sddp", options.time_limit_s) as update:
             try:
+                for warm_bound in training.warm_up():
+                    bound, warm_passes = max(bound, warm_bound), warm_passes + 1
+                    update(training.elapsed_s, f"lower bound {bound:.4f}")
+                training.resample(options.samples)
                 for iteration in range(1, options.iterations + 1):
                     bound = max(bound, training.backward(training.forward()[0]))
                     history.append((iteration, bound))
-                    elapsed_s = options.time_limit_s - (training.deadline - time.monotonic())
-                    update(elapsed_s, f"lower bound {bound:.4f}{note}")
+                    update(training.elapsed_s, f"lower bound {bound:.4f}{note}")
                     if iteration % options.check_every == 0:
                         costs = np.array([training.forward()[1] for _ in range(options.check_episodes)])
                         top = costs.mean() + (ci95(costs) or 0.0)
@@ -128,18 +159,21 @@ class DualDynamicProgramme(DistrictOracle[SddpOptions]):
             "history": np.reshape(history, (-1, 2)),
             "checks": np.reshape(checks, (-1, 2)),
         }
-        return Solution(arrays, lower_bound=bound, details={"iterations": len(history), "stopped": stopped})
+        details = {"warm_up": warm_passes, "iterations": len(history), "stopped": stopped}
+        return Solution(arrays, lower_bound=bound, details=details)
 
     @functools.cached_property
     def _stages(self) -> list[Stage]:
         stages, arrays = _new_stages(self.model, self.options), self.solution.arrays
         for step, stage in enumerate(stages):
             stage.cuts = arrays["cuts"][arrays["cut_steps"] == step]
-            stage.activate(np.arange(len(stage.cuts)))
+            stage.activate(list(range(len(stage.cuts))))
         return stages
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_stages"}  # HiGHS cannot be copied.
+        return {
+            key: value for key, value in vars(self).items() if key != "_stages"
+        }  # HiGHS cannot be copied.
 
     def decide(self, steps: np.ndarray, levels_kwh: np.ndarray, demand_kw: np.ndarray) -> np.ndarray:
         rows = zip(steps, levels_kwh, demand_kw, strict=True)
@@ -150,5 +184,8 @@ class DualDynamicProgramme(DistrictOracle[SddpOptions]):
         from baselines.district import drawing
 
         arrays = self.solution.arrays
-        curves = {"lower bound": arrays["history"], "cost on the quantised problem (95% top)": arrays["checks"]}
+        curves = {
+            "lower bound": arrays["history"],
+            "cost on the quantised problem (95% top)": arrays["checks"],
+        }
         return {"convergence": drawing.convergence(self.model, self.method, curves)}

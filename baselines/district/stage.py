@@ -46,11 +46,13 @@ class Stage:
         matrix = sparse.bmat(blocks, format="csr")
         closing = stores["terminal_cost"][:houses] * (step == model.steps - 1)
         hourly = [programme.costs[:own], np.full(houses, model.tariff[step]), closing, np.tile(slopes, ways)]
-        upper = np.concatenate([programme.upper[:own], np.full(2 * houses, np.inf), np.tile(widths_kw, ways), [np.inf]])
+        upper = np.concatenate(
+            [programme.upper[:own], np.full(2 * houses, np.inf), np.tile(widths_kw, ways), [np.inf]]
+        )
         lower = np.append(programme.lower[:own], np.zeros(upper.size - own))
-        self._rows, self._columns = matrix.shape
+        self._rows, columns = matrix.shape
         self._moving = np.arange(houses + stores.size, dtype=np.int32)
-        self._cut_columns = np.append(np.arange(2 * stores.size, own), self._columns - 1)
+        self._cut_columns = np.append(np.arange(2 * stores.size, own), columns - 1).astype(np.int32)
 
         self.highs = highspy.Highs()
         for option, value in (("output_flag", False), ("presolve", "off")):
@@ -58,10 +60,12 @@ class Stage:
         self.highs.addVars(upper.size, lower, upper)
         costs = np.append(hours * np.concatenate(hourly), 1.0)
         self.highs.changeColsCost(costs.size, np.arange(costs.size, dtype=np.int32), costs)
-        self._add_rows(matrix, np.append(np.zeros(self._moving.size), stores["target_kwh"][:houses] / hours))
+        floors = np.append(np.zeros(self._moving.size), stores["target_kwh"][:houses] / hours)
+        entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        self.highs.addRows(floors.size, floors, np.full(floors.size, np.inf), *entries)
 
         self.cuts = np.empty((0, 1 + stores.size))  # Every cut so far: its intercept, and its slopes per kWh.
-        self.active = np.empty(0, np.int64)  # Those in the programme, in its order.
+        self.active: list[int] = []  # Those in the programme, in its order.
         self._trials_kwh = np.empty((0, stores.size))
 
     def solve(self, levels_kwh: np.ndarray, demand_kw: np.ndarray) -> Outcome:
@@ -76,10 +80,12 @@ class Stage:
             self.highs.clearSolver()  # A warm start can stall among nearly parallel cuts.
             self.highs.run()
             if (status := self.highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-                raise ArithmeticError(f"HiGHS could not solve a stage: {self.highs.modelStatusToString(status)}")
+                raise ArithmeticError(
+                    f"HiGHS could not solve a stage: {self.highs.modelStatusToString(status)}"
+                )
         solution = self.highs.getSolution()
         columns = solution.col_value
-        charging_kw, other_kw, levels = np.reshape(columns[: 3 * stores.size], (3, -1))
+        charging_kw, other_kw, levels = np.array(columns[: 3 * stores.size]).reshape(3, -1)
         slopes = np.array(solution.row_dual[houses : upper.size]) * stores["retention"] / hours
         powers_kw = charging_kw - other_kw * ~stores["is_tank"]
         return Outcome(self.highs.getObjectiveValue(), columns[-1], hours * levels, powers_kw, slopes)
@@ -89,20 +95,15 @@ class Stage:
         self.cuts = np.vstack([self.cuts, np.append(value - slopes @ trial_kwh, slopes)])
         self._trials_kwh = np.vstack([trial_kwh, self._trials_kwh])
         highest = (self.cuts[:, 0] + self._trials_kwh @ self.cuts[:, 1:].T).argmax(axis=1)
-        self.activate(np.array(list(dict.fromkeys(highest))[:most]))
+        self.activate(list(dict.fromkeys(highest.tolist()))[:most])
 
-    def activate(self, wanted: np.ndarray) -> None:
+    def activate(self, wanted: list[int]) -> None:
         """Make these of `cuts` the ones in the programme."""
-        kept = np.isin(self.active, wanted)
-        if not kept.all():
-            dropped = (self._rows + np.flatnonzero(~kept)).astype(np.int32)
-            self.highs.deleteRows(dropped.size, dropped)
-        added = np.setdiff1d(wanted, self.active)
-        self.active = np.append(self.active[kept], added)
-        rows = np.zeros((added.size, self._columns))
-        rows[:, self._cut_columns] = np.column_stack([-self.model.step_hours * self.cuts[added, 1:], np.ones(added.size)])
-        self._add_rows(sparse.csr_matrix(rows), self.cuts[added, 0])
-
-    def _add_rows(self, rows: sparse.csr_matrix, lower: np.ndarray) -> None:
-        upper = np.full(lower.size, np.inf)
-        self.highs.addRows(lower.size, lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        dropped = [self._rows + place for place, cut in enumerate(self.active) if cut not in wanted]
+        if dropped:
+            self.highs.deleteRows(len(dropped), np.array(dropped, np.int32))
+        added = [cut for cut in wanted if cut not in self.active]
+        self.active = [cut for cut in self.active if cut in wanted] + added
+        for cut in self.cuts[added]:
+            entries = np.append(-self.model.step_hours * cut[1:], 1.0)
+            self.highs.addRow(cut[0], np.inf, entries.size, self._cut_columns, entries)

@@ -66,7 +66,9 @@ def district_atoms(settings: DistrictSettings, houses: Sequence[House]) -> Atoms
     demand_kw = np.zeros((*weights.shape, 2))
     for node, house in enumerate(houses):
         own = (house.weights, house.electricity_kw, house.hot_water_kw)
-        chances, electricity_kw, hot_water_kw = map(np.array, own) if house.weights else synthetic[house.household]
+        chances, electricity_kw, hot_water_kw = (
+            map(np.array, own) if house.weights else synthetic[house.household]
+        )
         used = chances.shape[1]
         weights[:, node, :used] = chances / chances.sum(axis=1, keepdims=True)
         demand_kw[:, node, :used, ELECTRICITY] = electricity_kw - _solar_kw(house.solar, hours)[:, None]

@@ -27,7 +27,9 @@ def draw_district(model: DistrictModel, figure: Figure, history: Columns) -> Non
         (history["unserved_kw"], "hot water unserved", rendering.UNSERVED),
     ):
         power.stairs(values_kw, hours, fill=True, alpha=0.7, color=colour, label=label)
-    power.stairs(history["demand_kw"], hours, baseline=None, color=rendering.DEMAND, label="demand less solar")
+    power.stairs(
+        history["demand_kw"], hours, baseline=None, color=rendering.DEMAND, label="demand less solar"
+    )
     power.set(ylabel="Power (kW)", xlim=span)
     for key, label, colour, stores in (
         ("tank_kwh", "tanks", TANK, model.stores[: model.nodes]),

@@ -15,6 +15,7 @@ from mg_env.district.network import Network, flow_kw, solve_laplacian
 from mg_env.jit import inline_kernel, kernel
 
 _TOLERANCE_KW = 1e-10
+_FLAT_ENOUGH = 0.3  # A line search ends at this share of its opening slope.
 
 
 class Bids(NamedTuple):
@@ -105,7 +106,10 @@ def _relax(network: Network, bids: Bids, prices: np.ndarray, stair: np.ndarray, 
         k = stair[house]
         while k > 0 and price + per_kw * (loads_kw[house, k] - received_kw) < kinks[house, k]:
             k -= 1
-        while k < stairs[house] - 1 and price + per_kw * (loads_kw[house, k + 1] - received_kw) > kinks[house, k + 1]:
+        while (
+            k < stairs[house] - 1
+            and price + per_kw * (loads_kw[house, k + 1] - received_kw) > kinks[house, k + 1]
+        ):
             k += 1
         wanted = price + per_kw * (loads_kw[house, k] - received_kw)
         prices[house] = min(max(wanted, kinks[house, k]), kinks[house, k + 1])
@@ -145,13 +149,17 @@ def _best_length(
     at_high = _slope(network, bids, prices, stair, moves, high)
     if at_high >= -1e-6 * at_low:
         return high
-    for _ in range(60):
-        middle = (low + high) / 2
-        slope = _slope(network, bids, prices, stair, moves, middle)
+    flat = _FLAT_ENOUGH * at_low
+    for attempt in range(80):
+        # Secants are exact within one piece. Halving, every other time, gets across kinks.
+        length = low + (high - low) * (0.5 if attempt % 2 else at_low / (at_low - at_high))
+        slope = _slope(network, bids, prices, stair, moves, length)
+        if -1e-6 * flat <= slope <= flat:
+            return length
         if slope > 0:
-            low, at_low = middle, slope
+            low, at_low = length, slope
         else:
-            high, at_high = middle, slope
-        if high - low < 0.01 * high:
+            high, at_high = length, slope
+        if high - low < 1e-3 * high:
             break
-    return low + (high - low) * at_low / (at_low - at_high)
+    return low

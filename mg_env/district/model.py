@@ -69,12 +69,9 @@ class DistrictModel(Model[DistrictSettings]):
         names = [house.name for house in self.houses]
         self.level_keys = [f"tank_kwh:{name}" for name in names]
         self.level_keys += [f"battery_kwh:{house.name}" for house in self.houses if house.battery]
-        self.import_keys = [f"import_kw:{name}" for name in names]
         self.house_cost_keys = [f"cost:{name}" for name in names]
         self.flow_keys = [f"flow_kw:{names[tail]}>{names[head]}" for tail, head in edges]
-        self.info_keys = (
-            *stepping.TOTAL_KEYS, *self.level_keys, *self.import_keys, *self.house_cost_keys, *self.flow_keys
-        )  # fmt: skip
+        self.info_keys = (*stepping.TOTAL_KEYS, *self.level_keys, *self.house_cost_keys, *self.flow_keys)
 
         self.weather_shape = (self.steps, self.nodes, 2)
         self.state_size = self.stores.size + 2 * self.nodes
@@ -90,7 +87,7 @@ class DistrictModel(Model[DistrictSettings]):
     def advance(self, batch: Batch, actions: np.ndarray) -> None:
         step = batch.step
         stepping.advance(
-            self.stores, self.network, self.tariff[step], step == self.steps - 1,
+            self.stores, tuple(self.network), self.tariff[step], step == self.steps - 1,
             actions, batch.state, batch.rewards, batch.info,
         )  # fmt: skip
         self._observe(batch, step + 1)
@@ -122,7 +119,9 @@ class DistrictModel(Model[DistrictSettings]):
         return (2 * (powers_kw - low_kw) / (high_kw - low_kw) - 1).clip(-1, 1).astype(np.float32)
 
     def metrics(self, totals: Columns, finals: Columns) -> dict[str, np.ndarray]:
-        return {f"{key}h": totals[key] * self.step_hours for key in ("import_kw", "curtailed_kw", "unserved_kw")}
+        return {
+            f"{key}h": totals[key] * self.step_hours for key in ("import_kw", "curtailed_kw", "unserved_kw")
+        }
 
     def draw(self, figure: "Figure", history: Columns) -> None:
         from mg_env.district.drawing import draw_district
@@ -131,7 +130,7 @@ class DistrictModel(Model[DistrictSettings]):
 
     def _observe(self, batch: Batch, step: int) -> None:
         stepping.observe(
-            self.stores, self.atoms, self._clock, self.demand_scale_kw, step,
+            self.stores, *self.atoms, self._clock, self.demand_scale_kw, step,
             batch.seeds, batch.weather, batch.state, batch.observations,
         )  # fmt: skip
 

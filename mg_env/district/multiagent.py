@@ -41,7 +41,7 @@ class DistrictParallelEnv(ParallelEnv):
             devices = np.flatnonzero(model.stores["house"] == node)
             demands = model.stores.size + node + np.array([0, model.nodes])
             seen = np.concatenate([np.arange(CLOCK_SIZE), CLOCK_SIZE + devices, CLOCK_SIZE + demands])
-            keys = [*(model.level_keys[i] for i in devices), model.import_keys[node], model.house_cost_keys[node]]
+            keys = [*(model.level_keys[i] for i in devices), model.house_cost_keys[node]]
             self._devices[agent], self._seen[agent] = devices, seen
             self._info_keys[agent] = {key.partition(":")[0]: key for key in keys}
             self.observation_spaces[agent] = spaces.Box(whole.low[seen], whole.high[seen])
@@ -67,7 +67,13 @@ class DistrictParallelEnv(ParallelEnv):
         rewards = {a: reward / len(agents) if self.shared_reward else -infos[a]["cost"] for a in agents}
         if ended:
             self.agents = []
-        return self._split(observation), rewards, dict.fromkeys(agents, ended), dict.fromkeys(agents, False), infos
+        return (
+            self._split(observation),
+            rewards,
+            dict.fromkeys(agents, ended),
+            dict.fromkeys(agents, False),
+            infos,
+        )
 
     def state(self) -> np.ndarray:
         self.district.episodes.require_started()
@@ -89,6 +95,8 @@ class DistrictParallelEnv(ParallelEnv):
                 raise InputError(f"there is no action for {agent}")
             action, devices = np.asarray(actions[agent]), self._devices[agent]
             if action.shape != devices.shape or action.dtype.kind not in "biuf":
-                raise InputError(f"the action of {agent} must be in {self.action_spaces[agent]}, not {action}")
+                raise InputError(
+                    f"the action of {agent} must be in {self.action_spaces[agent]}, not {action}"
+                )
             joined[devices] = action
         return joined

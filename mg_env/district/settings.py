@@ -105,7 +105,9 @@ class House(Section):
             if rows is None:
                 raise ValueError(f"{subject} is missing: {', '.join(ATOM_KEYS)} go together")
             if len(rows) not in (1, steps):
-                raise ValueError(f"{subject} has {len(rows)} rows: give one, or one for each of {steps} steps")
+                raise ValueError(
+                    f"{subject} has {len(rows)} rows: give one, or one for each of {steps} steps"
+                )
             atoms = len(given["weights"][0])
             for step, row in enumerate(rows):
                 where = f" at step {step}" if len(rows) > 1 else ""

@@ -7,7 +7,7 @@ water. An observation holds the same, scaled, after the clock.
 import numpy as np
 
 from mg_env.district import physics
-from mg_env.district.demand import ELECTRICITY, HOT_WATER, Atoms, drawn_atom
+from mg_env.district.demand import ELECTRICITY, HOT_WATER, drawn_atom
 from mg_env.district.market import empty_bids, settle
 from mg_env.district.network import Network, flow_kw
 from mg_env.jit import kernel
@@ -20,14 +20,15 @@ TOTAL_KEYS = (
     "demand_kw", "hot_water_kw", "heater_kw", "battery_kw", "import_kw", "curtailed_kw", "unserved_kw",
     "tank_kwh", "battery_kwh", *COST_KEYS,
 )  # fmt: skip
-# After the totals, `info` has each store's level, each house's import and cost, and each line's flow.
+# After the totals, `info` has each store's level, each house's cost, and each line's flow.
 _TOTALS = len(TOTAL_KEYS)
 
 
 @kernel
 def observe(
     stores: np.ndarray,
-    atoms: Atoms,
+    weights: np.ndarray,
+    demand_kw: np.ndarray,
     clock: np.ndarray,
     demand_scale_kw: float,
     step: int,
@@ -37,13 +38,14 @@ def observe(
     observations: np.ndarray,
 ) -> None:
     """Draw the demands of `step` into the state, and show it. After the last step, they stay as they are."""
-    weights, demand_kw = atoms
     steps, houses, _ = weights.shape
     for row in range(len(state)):
         for house in range(houses if step < steps else 0):
             atom = 0 if len(replay) else drawn_atom(weights, seeds[row], step, house)
             for kind in (ELECTRICITY, HOT_WATER):
-                value_kw = replay[row, step, house, kind] if len(replay) else demand_kw[step, house, atom, kind]
+                value_kw = (
+                    replay[row, step, house, kind] if len(replay) else demand_kw[step, house, atom, kind]
+                )
                 state[row, stores.size + kind * houses + house] = value_kw
         for column in range(CLOCK_SIZE):
             observations[row, column] = clock[step, column]
@@ -59,7 +61,7 @@ def observe(
 @kernel
 def advance(
     stores: np.ndarray,
-    network: Network,
+    network_fields: tuple,
     tariff: float,
     is_last: bool,
     actions: np.ndarray,
@@ -67,8 +69,9 @@ def advance(
     rewards: np.ndarray,
     info: np.ndarray,
 ) -> None:
+    network = Network(*network_fields)  # Numba takes a plain tuple many times faster than a named one.
     houses, edges, hours = network.rank.size, network.edges, stores[0].hours
-    imports, costs, flows = _TOTALS + stores.size, _TOTALS + stores.size + houses, _TOTALS + stores.size + 2 * houses
+    costs, flows = _TOTALS + stores.size, _TOTALS + stores.size + houses
     bids = empty_bids(houses, 1)
     loads_kw, prices, received_kw = bids.loads_kw, np.empty(houses), np.empty(houses)
     for row in range(len(state)):
@@ -103,7 +106,6 @@ def advance(
         line_cost = hours * settle(network, tariff, bids, prices, received_kw)
         for house in range(houses):
             short_kw = loads_kw[house, 0] - received_kw[house]
-            info[row, imports + house] = max(short_kw, 0.0)
             info[row, costs + house] += hours * tariff * max(short_kw, 0.0)
             import_kw += max(short_kw, 0.0)
             curtailed_kw += max(-short_kw, 0.0)
