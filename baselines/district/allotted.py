@@ -55,15 +55,14 @@ def solve_house(
         for j, k in np.ndindex(rows, points):
             ahead[j, k] = opening[j, k]
         for j, k in np.ndindex(rows, points):
+            heat_kwh, charge_kwh = float(heats_kwh[k]), float(charges_kwh[j])
             expected, draw_kw, last = 0.0, -1.0, 0
             for atom in range(weights.shape[1]):
                 if weights[step, atom] == 0:
                     continue
                 if demand_kw[step, atom, HOT_WATER] != draw_kw:  # Atoms with one draw share an order.
                     draw_kw = demand_kw[step, atom, HOT_WATER]
-                    last = merit_order(
-                        tank, battery, ahead, False, heats_kwh[k], charges_kwh[j], draw_kw, order
-                    )
+                    last = merit_order(tank, battery, ahead, False, heat_kwh, charge_kwh, draw_kw, order)
                 fixed_kw = demand_kw[step, atom, ELECTRICITY] + exports_kw[step]
                 heat, charge, load_kw = _stop(order, last, fixed_kw, tariff, smoothing_kw)
                 ramp = min(max((load_kw + smoothing_kw) / (2 * smoothing_kw), 0.0), 1.0)

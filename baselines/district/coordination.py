@@ -59,7 +59,8 @@ class Search:
             last_iterate = optimize.OptimizeResult(
                 x=intermediate_result.x.copy(), fun=intermediate_result.fun
             )
-            if self.iterations % check_every == 0:
+            # The bound moves fastest at first, so powers of two are checked as well.
+            if self.iterations % check_every == 0 or self.iterations.bit_count() == 1:
                 check(intermediate_result)
             update(self.iterations, f"{'upper' if self.sign > 0 else 'lower'} bound {self.bound:.4f}")
 

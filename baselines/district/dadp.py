@@ -48,11 +48,11 @@ class PriceProblem:
         """The smoothed value and its gradient, each house's expected imbalance. Fills in `tables`."""
         model, stores = self.model, self.model.stores
         costs, powers_kw = np.empty(stores.size), np.empty((stores.size, model.steps))
-        spread(
-            lambda chosen: priced.solve_stores(stores, chosen, *self.draws, prices, smoothing, self.tables, costs, powers_kw),
-            stores.size,
-            least=8,
-        )  # fmt: skip
+
+        def solve(chosen: np.ndarray) -> None:
+            priced.solve_stores(stores, chosen, *self.draws, prices, smoothing, self.tables, costs, powers_kw)
+
+        spread(solve, stores.size, least=8)
         value, excess_kw = self._demand_and_lines(prices)
         np.add.at(excess_kw.T, stores["house"], powers_kw)
         return value + costs.sum(), model.step_hours * excess_kw
@@ -100,7 +100,7 @@ class PriceDecomposition(NodalOracle[DadpOptions]):
             lambda point, _: problem.lower_bound(unit * point),
             _SMOOTHINGS,
             options.iterations,
-            check_every=25,
+            check_every=32,
             limits=optimize.Bounds(0, highest.ravel()),
         )
         prices = unit * search.point

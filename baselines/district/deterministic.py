@@ -108,6 +108,10 @@ class RollingHorizon(DistrictOracle[MpcOptions]):
             self.model.atoms.mean_kw,
         )
 
+    def act(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
+        distinct, which = np.unique(observations, axis=0, return_inverse=True)  # One plan serves equal rows.
+        return super().act(distinct, masks)[which.ravel()]
+
     def decide(self, steps: np.ndarray, levels_kwh: np.ndarray, demand_kw: np.ndarray) -> np.ndarray:
         (planner, extras, mean_kw), arrays = self._setting, self.solution.arrays
         powers_kw = np.empty_like(levels_kwh)
@@ -126,7 +130,8 @@ class RollingHorizon(DistrictOracle[MpcOptions]):
 
 def _with_reserve(model: DistrictModel, reserve: float) -> Extras:
     extras, tanks = terminal_extras(model), model.stores[: model.nodes]
-    uncertain = np.ptp(model.atoms.demand_kw[1:, :, :, HOT_WATER], axis=2).T > 0
+    surprises_kw = (model.atoms.demand_kw - model.atoms.mean_kw[:, :, None])[..., HOT_WATER]
+    uncertain = (model.atoms.weights * surprises_kw > 1e-9).any(axis=2)[1:].T
     extras.floors_kwh[: model.nodes, :-1] = reserve * tanks["max_kwh"][:, None] * uncertain
     extras.shortfall_costs[: model.nodes, :-1] = _RESERVE_COST * tanks["unserved_cost"][:, None]
     return extras

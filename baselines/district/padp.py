@@ -106,7 +106,12 @@ class ResourceDecomposition(NodalOracle[PadpOptions]):
 
         final = ResourceProblem(model, options.final_grid)
         exports_kw = final.project(search.point)
-        bound = min(final.upper_bound(exports_kw, _SHARP_KW, False)[0], search.bound)
+        try:
+            bound = final.upper_bound(exports_kw, _SHARP_KW, with_gradient=False)[0]
+        except KeyboardInterrupt:
+            final, search.stopped = coarse, "interrupted"
+            bound = final.upper_bound(exports_kw, _SHARP_KW, with_gradient=False)[0]
+        bound = min(bound, search.bound)
         arrays = {
             "exports_kw": exports_kw,
             "separable": np.ascontiguousarray(final.separable.swapaxes(0, 1)),

@@ -11,7 +11,7 @@ from mg_env.district.network import components
 
 
 class Thermostat(DistrictOracle[Section]):
-    """Heaters hold each tank at its target. Batteries share the surplus or deficit of the houses they reach."""
+    """Heaters hold each tank at its target. Batteries share the surplus or deficit within reach."""
 
     method = "rule"
     kind = "rule"

@@ -1,6 +1,6 @@
 """One stage of SDDP: a linear programme in HiGHS, and the cuts on the cost after it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -30,7 +30,11 @@ def line_pieces(model: DistrictModel, count: int) -> tuple[np.ndarray, np.ndarra
 
 
 class Stage:
-    """After the stores' columns come imports, shortfalls at the end, pieces of flow each way, and the rest's cost."""
+    """The step's programme, with linear costs.
+
+    After the stores' columns come imports, shortfalls at the end, pieces of flow each way, and the cost
+    of the later steps.
+    """
 
     def __init__(self, model: DistrictModel, programme: Programme, step: int, tangents: int) -> None:
         self.model, stores, houses, hours = model, model.stores, model.nodes, model.step_hours
@@ -54,7 +58,7 @@ class Stage:
         self._moving = np.arange(houses + stores.size, dtype=np.int32)
         self._cut_columns = np.append(np.arange(2 * stores.size, own), columns - 1).astype(np.int32)
 
-        self.highs = highspy.Highs()
+        self.highs: Any = highspy.Highs()  # Its type stubs lack some of its methods.
         for option, value in (("output_flag", False), ("presolve", "off")):
             self.highs.setOptionValue(option, value)
         self.highs.addVars(upper.size, lower, upper)
@@ -91,7 +95,7 @@ class Stage:
         return Outcome(self.highs.getObjectiveValue(), columns[-1], hours * levels, powers_kw, slopes)
 
     def add_cut(self, trial_kwh: np.ndarray, value: float, slopes: np.ndarray, most: int) -> None:
-        """Level-one selection: keep the cuts that are highest at some trial point, the latest points first."""
+        """Level-one selection: keep the cuts that are highest at some trial point, the latest first."""
         self.cuts = np.vstack([self.cuts, np.append(value - slopes @ trial_kwh, slopes)])
         self._trials_kwh = np.vstack([trial_kwh, self._trials_kwh])
         highest = (self.cuts[:, 0] + self._trials_kwh @ self.cuts[:, 1:].T).argmax(axis=1)

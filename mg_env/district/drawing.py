@@ -65,7 +65,9 @@ def _draw_graph(model: DistrictModel, axes: Axes, history: Columns) -> None:
     axes.bar(x, 0.3, 0.14, y - 0.15, color="white", edgecolor=colours, linewidth=0.8)
     axes.bar(x, 0.3 * levels_kwh / stores["max_kwh"], 0.14, y - 0.15, color=colours)
     sunny = places[[house.solar is not None for house in model.houses]]
-    axes.scatter(*(sunny + 0.17).T, s=500 / (model.nodes + 3) ** 0.7, color=rendering.SOLAR)
+    axes.scatter(
+        sunny[:, 0] + 0.17, sunny[:, 1] + 0.17, s=500 / (model.nodes + 3) ** 0.7, color=rendering.SOLAR
+    )
     if model.nodes <= _NAMED_HOUSES:
         for house, (left, bottom) in zip(model.houses, places, strict=True):
             axes.text(left, bottom - 0.19, house.name, ha="center", va="top", fontsize=9, parse_math=False)

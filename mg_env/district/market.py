@@ -42,7 +42,7 @@ def settle(network: Network, tariff: float, bids: Bids, prices: np.ndarray, rece
     tolerance_kw = _TOLERANCE_KW + 1e-14 * tariff / network.line_cost  # A price's rounding, as a flow.
     for house in range(houses):
         bids.kinks[house, bids.stairs[house]] = prices[house] = tariff
-    for _ in range(1000 + 10 * houses):
+    for round_number in range(1000 + 10 * houses):
         if _relax(network, bids, prices, stair, free) <= tolerance_kw:
             break
         _receive(network, prices, received_kw)
@@ -55,9 +55,9 @@ def settle(network: Network, tariff: float, bids: Bids, prices: np.ndarray, rece
             clipped[house] = min(max(moves[house], -prices[house]), tariff - prices[house])
             if clipped[house] != moves[house]:
                 room = min(room, clipped[house] / moves[house])
-        # The clipped step fixes many prices at once. The plain one is slower, but always climbs.
+        # The clipped step fixes many prices at once. The plain one always climbs, so they take turns.
         direction, length = clipped, _best_length(network, bids, prices, stair, clipped, 1.0)
-        if room < 1 and length < 0.5:
+        if room < 1 and length < 0.5 and (round_number % 2 or length == 0):
             direction, length = moves, _best_length(network, bids, prices, stair, moves, room)
         for house in range(houses):
             prices[house] = min(max(prices[house] + length * direction[house], 0.0), tariff)

@@ -33,7 +33,7 @@ class DistrictParallelEnv(ParallelEnv):
         assert isinstance(model, DistrictModel)
         self.shared_reward, self.render_mode = shared_reward, render_mode
         self.possible_agents = [f"house_{house.name}" for house in model.houses]
-        self.agents = []
+        self.agents: list[str] = []
         self.state_space = whole = model.observation_space
         self.observation_spaces, self.action_spaces = {}, {}
         self._devices, self._seen, self._info_keys = {}, {}, {}

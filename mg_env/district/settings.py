@@ -122,7 +122,7 @@ class House(Section):
 class DistrictSettings(Section):
     """A generated district of `nodes` houses, or the user's own `houses` and `edges`."""
 
-    nodes: int | None = Field(default=None, ge=1, le=100_000)  # 3, unless there are `houses`.
+    nodes: int | None = Field(default=None, ge=1, le=10_000)  # 3, unless there are `houses`.
     steps: int = Field(default=96, ge=1)
     step_hours: float = Field(default=0.25, gt=0)
     start_hour: float = Field(default=0.0, ge=0, lt=24)

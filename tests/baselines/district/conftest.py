@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 import pytest
 
+import baselines
 import mg_env
 
 
@@ -111,8 +112,6 @@ def tiny():
 @pytest.fixture(scope="session")
 def exact_cost(tiny):
     """A policy's expected cost on `tiny`, over all its days."""
-    import baselines
-
     days = list(
         itertools.product(*([demands for _, demands in joint_atoms(tiny, step)] for step in range(3)))
     )

@@ -118,10 +118,10 @@ def test_the_online_policy_minimises_equation_23(day, extensive_form, step):
 def test_ctrl_c_keeps_the_best_so_far(day, monkeypatch, method, problem, evaluation):
     calls, evaluate = itertools.count(), getattr(problem, evaluation)
 
-    def interrupted(*arguments):
+    def interrupted(*arguments, **keywords):
         if next(calls) == 12:
             raise KeyboardInterrupt
-        return evaluate(*arguments)
+        return evaluate(*arguments, **keywords)
 
     untrained = baselines.solve(day, method, iterations=0).solution
     monkeypatch.setattr(problem, evaluation, interrupted)
@@ -136,3 +136,16 @@ def test_ctrl_c_keeps_the_best_so_far(day, monkeypatch, method, problem, evaluat
         baselines.score(oracle, day, 50, compare=False).mean_cost
         < baselines.score("rule", day, 50, compare=False).mean_cost
     )
+
+
+def test_ctrl_c_on_the_final_grid_keeps_the_coarse_result(day, monkeypatch):
+    coarse, evaluate = baselines.solve(day, "padp", final_grid=15).solution, ResourceProblem.upper_bound
+
+    def interrupted(problem, *arguments, **keywords):
+        if problem.joint.shape[-1] > 15:
+            raise KeyboardInterrupt
+        return evaluate(problem, *arguments, **keywords)
+
+    monkeypatch.setattr(ResourceProblem, "upper_bound", interrupted)
+    solution = baselines.solve(day, "padp").solution
+    assert (solution.details["stopped"], solution.upper_bound) == ("interrupted", coarse.upper_bound)

@@ -64,3 +64,12 @@ def test_every_house_is_content_at_its_price(seed, stairs, balanced):
             loads_kw = [np.inf, *loads_kw, -np.inf]
             most, least = (loads_kw[np.searchsorted(kinks, price, side)] for side in ("left", "right"))
             assert least - 1e-7 <= received <= most + 1e-7
+
+
+def test_prices_cross_a_plateau_where_every_line_is_nearly_full():
+    network = network_of(3, [(0, 1), (0, 2)], Lines(cost=1e-6, max_kw=0.06))
+    bids = empty_bids(3, 1)
+    bids.loads_kw[:, 0] = -0.125, 0.059, 0.061
+    _, prices, received_kw = settled(network, bids)
+    assert received_kw == pytest.approx([-0.119, 0.059, 0.06])
+    assert prices == pytest.approx([0, 2e-6 * 0.059, TARIFF])
