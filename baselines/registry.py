@@ -13,6 +13,7 @@ _METHODS: dict[str, str | Sequence[type[Oracle]]] = {
     "diesel": "baselines.diesel:METHODS",
     "finite_fuel": "baselines.finite_fuel:METHODS",
     "grid_tied": "baselines.grid_tied:METHODS",
+    "district": "baselines.district:METHODS",
 }
 
 

@@ -32,6 +32,7 @@ register(
     "FiniteFuel, undiscounted, so that the tank binds",
     {"discount_rate": 0.0, "discomfort_cost": 2.3},
 )
+register("Microgrid-District-v0", "mg_env.district:DistrictModel", "Houses that share power over a network")
 register(
     "Microgrid-GridTied-v0",
     "mg_env.grid_tied:GridTiedModel",
