@@ -34,7 +34,7 @@ class StaggeredEnvs(VecEnv):
         for number, (group, rows) in enumerate(zip(self.groups, self.rows, strict=True)):
             if (seed := self._seeds[rows[0]]) is not None:
                 group.seed(seed)
-            reached = group.reset()
+            reached: Any = group.reset()
             for _ in range(number * self.model.steps // len(self.groups)):
                 reached = group.step(np.zeros((rows.size, *(self.action_space.shape or ()))))[0]
             observations.append(reached)

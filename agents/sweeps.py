@@ -54,7 +54,7 @@ def sweep(
     jobs: dict[Path, Job] = {}
     for model in models:
         fitting = [name for name in map(algorithm_name, algos) if name in algorithms(model)]
-        for algo in fitting or algos or [None]:
+        for algo in fitting or algos or algorithms(model)[:1]:
             for seed in seeds:
                 recipe = make_recipe(model, algo, {**(overrides or {}), "seed": seed}, warm_start)
                 name = f"{recipe.algo}{'-warm' * warm_start}-seed{seed}"

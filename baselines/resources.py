@@ -1,11 +1,14 @@
 """The machine's cores and memory, as solvers use them."""
 
+import functools
 import os
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
 import joblib
+import numpy as np
 
 from baselines.progress import track
 from mg_env import InputError
@@ -14,12 +17,26 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _ASSUMED_BYTES = 8 * 2**30
+_cores = functools.cache(joblib.cpu_count)
 
 
 def thread_map(work: Callable[[Item], Result], items: Sequence[Item], description: str) -> list[Result]:
     """`work` on each item, in order, on all cores. Kernels release the GIL, so threads suffice."""
     pool = joblib.Parallel(n_jobs=-1 if len(items) > 1 else 1, backend="threading", return_as="generator")
     return list(track(pool(joblib.delayed(work)(item) for item in items), description, len(items)))
+
+
+def spread(work: Callable[[np.ndarray], None], count: int, least: int) -> None:
+    """Deal the indices below `count` among the cores, at least `least` to each, and `work` on each hand.
+
+    For work of milliseconds, where `thread_map` would spend as long polling for results.
+    """
+    hands = max(1, min(_cores(), count // least))
+    if hands == 1:
+        work(np.arange(count))
+        return
+    with ThreadPoolExecutor(hands) as pool:
+        list(pool.map(work, [np.arange(hand, count, hands) for hand in range(hands)]))
 
 
 def memory_bytes() -> int:

@@ -6,7 +6,6 @@ import sys
 import time
 
 import gymnasium as gym
-import numpy as np
 
 import baselines
 from baselines.estimates import ci95
@@ -16,29 +15,7 @@ GRIDS = ((1, 19, 25), (2, 37, 49), (4, 71, 95), (8, 141, 95), (4, 141, 189))
 EPISODES, HINDSIGHT_EPISODES = 20_000, 1000
 
 
-def steps_per_second(env: gym.Env | gym.vector.VectorEnv, steps: int) -> float:
-    """Random actions, resets included, by CPU time."""
-    env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(steps)]
-    single = isinstance(env, gym.Env)
-    env.reset(seed=0)
-    began = time.process_time()
-    for action in actions:
-        result = env.step(action)
-        if single and (result[2] or result[3]):
-            env.reset()
-    return steps * getattr(env, "num_envs", 1) / (time.process_time() - began)
-
-
 def timings() -> None:
-    for label, make, steps in (
-        ("gym.make", gym.make, 10_000),
-        ("1024 vector environments", lambda env_id: gym.make_vec(env_id, 1024, "vector_entry_point"), 1000),
-    ):
-        envs = make(IDS[0]), make("CartPole-v1")
-        ours, cartpole = np.max([[steps_per_second(env, steps) for env in envs] for _ in range(5)], axis=0)
-        print(f"{label}: {ours:,.0f} steps/s, {ours / cartpole:.2f} times CartPole-v1")
-
     for env_id in IDS:
         print(f"{env_id}: dp takes {baselines.solve(env_id).solution.solve_seconds:.2f} s")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

@@ -29,6 +29,5 @@ scorer = baselines.Scorer(ISLANDED, 10_000)
 for method in ("rmc-grid", "rmc-now", "rmc-later"):
     for basis in ("local", "polynomial"):
         report = scorer.score(baselines.solve(ISLANDED, method, basis=basis))
-        print(
-            f"{method}, {basis}: regret {with_interval(report.regret, report.regret_ci95)}, {report.gap_percent:.2f}%"
-        )
+        regret = with_interval(report.regret, report.regret_ci95)
+        print(f"{method}, {basis}: regret {regret}, {report.gap_percent:.2f}%")

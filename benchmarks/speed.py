@@ -1,31 +1,25 @@
 """Speed and memory, beside peers, in one run. Use an idle machine: every figure is a median of wall time."""
 
 import argparse
-import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
+from peers import compare_python_microgrid, compare_solvers
+from peers.timing import ISLANDED, by_turns
 
 import baselines
 import mg_env
 
-ISLANDED = "Microgrid-Islanded-v0"
 Rows = Iterator[tuple[str, str]]
 
 
 def medians(*works: Callable[[], Any], rounds: int = 7) -> list[float]:
-    """Each one's seconds. They take turns, so that a change in the machine's pace hits all alike."""
-    seconds: list[list[float]] = [[] for _ in works]
-    for _ in range(rounds + 1):
-        for times, work in zip(seconds, works, strict=True):
-            began = time.perf_counter()
-            work()
-            times.append(time.perf_counter() - began)
-    return [statistics.median(times[1:]) for times in seconds]  # The first round compiles.
+    return [timed.seconds for timed in by_turns(*works, rounds=rounds)]
 
 
 def stepping(env: Any, steps: int) -> Callable[[], None]:
@@ -57,7 +51,7 @@ def step_rates() -> Rows:
         yield (
             f"{env_id} {settings or ''}",
             f"single {4000 / ours:,.0f} steps/s, {theirs / ours:.2f} × CartPole; "
-            f"vector {1024 * steps / batch:,.0f} steps/s, {their_batch / 200 / (batch / steps):.2f} × CartPole",
+            f"vector {1024 * steps / batch:,.0f} steps/s, {their_batch * steps / 200 / batch:.2f} × CartPole",
         )
 
 
@@ -113,16 +107,12 @@ def cold_start() -> Rows:
         "From a new process to the first step",
         f"{ours:.2f} s, {in_a_new_process(codes[0])[1]:.2f} GB; CartPole {theirs:.2f} s",
     )
-    with_empty_cache = "import os, tempfile; cache = tempfile.TemporaryDirectory(); os.environ['NUMBA_CACHE_DIR'] = cache.name"
-    yield (
-        "The same, compiling for the first time",
-        f"{in_a_new_process(with_empty_cache + chr(10) + codes[0])[0]:.1f} s",
-    )
+    with tempfile.TemporaryDirectory() as empty:
+        seconds = in_a_new_process(f"import os; os.environ['NUMBA_CACHE_DIR'] = {empty!r}; {codes[0]}")[0]
+    yield "The same, compiling for the first time", f"{seconds:.1f} s"
 
 
 def main() -> None:
-    from peers import compare_python_microgrid, compare_solvers
-
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--python-microgrid", metavar="PYTHON", help="an interpreter that has python-microgrid"

@@ -21,9 +21,10 @@ for demand in [{"file": path} for path in sys.argv[1:]] or [{"profile": "summer"
             history["battery_kwh"] / model.plant.max_kwh,
         )
         print(
-            f"  {method}: value {report.value:,.0f}, cost {report.mean_cost:,.0f}, fuel {report.metrics['fuel_cost']:,.0f}, "
-            f"{report.metrics['starts']:.0f} starts, {running_kw.min():.1f} to {running_kw.max():.1f} kW, "
-            f"SOC {soc.min():.2f} to {soc.max():.2f}, curtailed up to {history['curtailed_kw'].max():.2f} kW, "
+            f"  {method}: value {report.value:,.0f}, cost {report.mean_cost:,.0f}, "
+            f"fuel {report.metrics['fuel_cost']:,.0f}, {report.metrics['starts']:.0f} starts, "
+            f"{running_kw.min():.1f} to {running_kw.max():.1f} kW, SOC {soc.min():.2f} to {soc.max():.2f}, "
+            f"curtailed up to {history['curtailed_kw'].max():.2f} kW, "
             f"{report.solve_seconds:.2f} s, {report.details}"
         )
     solves = [
@@ -31,8 +32,8 @@ for demand in [{"file": path} for path in sys.argv[1:]] or [{"profile": "summer"
     ]
     (quick, slow), (ours, dense) = medians(*solves), (solve().value for solve in solves)
     print(
-        f"  five candidates: {1000 * quick:.0f} ms, {ours / dense - 1:.2%} above {DENSE_OUTPUTS} more outputs, "
-        f"and {slow / quick:.0f} times as fast"
+        f"  five candidates: {1000 * quick:.0f} ms, {ours / dense - 1:.2%} above "
+        f"{DENSE_OUTPUTS} more outputs, and {slow / quick:.0f} times as fast"
     )
 
 seconds, peak_gb = in_a_new_process(

@@ -60,13 +60,12 @@ def leaderboard(
     if not tables and not failures:
         raise InputError(f"{results} holds no such results: add some with mg-env leaderboard ENV ENTRY")
 
-    for path, text in (
-        (markdown, formats.to_markdown(tables, failures)),
-        (csv, formats.to_csv(tables)),
-        (html, page.to_html(tables, failures)),
-    ):
-        if path:
-            write_text(path, text)
+    if markdown:
+        write_text(markdown, formats.to_markdown(tables, failures))
+    if csv:
+        write_text(csv, formats.to_csv(tables))
+    if html:
+        write_text(html, page.to_html(tables, failures))
     if as_json:
         listed = [table.board.model_dump() | {"rows": list(map(asdict, table.rows))} for table in tables]
         output.print_json({"boards": listed, "failures": list(map(asdict, failures))})

@@ -36,6 +36,8 @@ def solve(
         try:
             if bound and not interrupted:
                 oracle.bound()
+        except KeyboardInterrupt:
+            output.note("Stopped the lower bound; the solution is kept.")
         finally:
             if out:
                 oracle.save(out)

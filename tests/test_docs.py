@@ -61,7 +61,8 @@ def test_the_example_readings_are_what_their_script_writes():
 @pytest.mark.usefixtures("_in_a_copy")
 def test_the_example_models_oracle_costs_what_it_says():
     # In a process of its own, so that the sweep over all ids does not meet it.
-    script = "import baselines, cistern; r = baselines.score('dp', 'Cistern-v0', 2000); print(r.value, r.mean_cost, r.ci95, r.score)"
+    script = "import baselines, cistern; r = baselines.score('dp', 'Cistern-v0', 2000); "
+    script += "print(r.value, r.mean_cost, r.ci95, r.score)"
     value, mean_cost, ci95, score = map(
         float, subprocess.check_output([sys.executable, "-c", script], cwd="examples").split()
     )

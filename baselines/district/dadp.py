@@ -10,10 +10,9 @@ from baselines.district import cuts, priced
 from baselines.district.acting import NodalOracle
 from baselines.district.coordination import Search
 from baselines.district.deterministic import penalised_floors
-from baselines.district.threads import spread
 from baselines.estimates import LowerBound, ci95
 from baselines.oracle import Solution
-from baselines.resources import require_memory
+from baselines.resources import require_memory, spread
 from mg_env import Pool, Section
 from mg_env.district import DistrictModel
 from mg_env.district.demand import ELECTRICITY

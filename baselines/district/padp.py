@@ -8,9 +8,8 @@ from pydantic import Field
 from baselines.district.acting import NodalOracle
 from baselines.district.allotted import solve_house
 from baselines.district.coordination import Search
-from baselines.district.threads import spread
 from baselines.oracle import Solution
-from baselines.resources import require_memory
+from baselines.resources import require_memory, spread
 from mg_env import Section
 from mg_env.district import DistrictModel
 from mg_env.district.market import empty_bids, settle

@@ -2,10 +2,8 @@
 
 import functools
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
-import joblib
 import numpy as np
 from pydantic import Field
 
@@ -18,6 +16,7 @@ from baselines.finite_fuel.relaxation import relaxation_bound
 from baselines.oracle import Explainer, Solution
 from baselines.progress import track
 from baselines.quadrature import gaussian_weights
+from baselines.resources import spread
 from mg_env.demand import drift_kw
 from mg_env.finite_fuel import FiniteFuelModel, physics
 from mg_env.finite_fuel.stepping import BATTERY, DEMAND, TANK
@@ -47,18 +46,14 @@ class DynamicProgramme(FiniteFuelOracle[DpOptions], Explainer):
         _, demands, charges, fuels = table.shape
         table[-1] = bellman.closing_values(model.plant, charges, fuels)
         values = np.empty_like(table[0])
-        threads = min(joblib.cpu_count(), demands)
-        # One pool for all steps: a step takes less time than starting a pool does.
-        with ThreadPoolExecutor(threads) as pool:
-            for step in track(range(model.steps - 1, 0, -1), "Solving dp"):
-                back_up = functools.partial(_back_up_share, problem, ahead, step, values, threads)
-                list(pool.map(back_up, range(threads)))
-                weights = np.ones((1, 1))
-                if demand.shock_kw:
-                    means_kw = drift_kw(demand, step - 1) + demand.persistence * demands_kw[step - 1]
-                    weights = gaussian_weights(means_kw, demand.shock_kw, demands_kw[step])
-                weights = (physics.discount(model.plant, 1) * weights).astype(np.float32)
-                np.matmul(weights, values.reshape(demands, -1), out=table[step - 1].reshape(demands, -1))
+        for step in track(range(model.steps - 1, 0, -1), "Solving dp"):
+            spread(functools.partial(_back_up_nodes, problem, ahead, step, values), demands, least=1)
+            weights = np.ones((1, 1))
+            if demand.shock_kw:
+                means_kw = drift_kw(demand, step - 1) + demand.persistence * demands_kw[step - 1]
+                weights = gaussian_weights(means_kw, demand.shock_kw, demands_kw[step])
+            weights = (physics.discount(model.plant, 1) * weights).astype(np.float32)
+            np.matmul(weights, values.reshape(demands, -1), out=table[step - 1].reshape(demands, -1))
         return Solution(
             ahead._asdict(),
             value=bellman.opening_cost(problem, demand.forecast_kw[0], table[0, demands // 2]),
@@ -116,9 +111,8 @@ class DynamicProgramme(FiniteFuelOracle[DpOptions], Explainer):
 
 
 @kernel
-def _back_up_share(
-    problem: Problem, ahead: Continuation, step: int, values: np.ndarray, threads: int, thread: int
+def _back_up_nodes(
+    problem: Problem, ahead: Continuation, step: int, values: np.ndarray, nodes: np.ndarray
 ) -> None:
-    # Nodes are dealt out in turn, as a deficit has more actions to try than a surplus.
-    for node in range(thread, len(values), threads):
+    for node in nodes:
         bellman.back_up(problem, step, ahead.demands_kw[step, node], ahead.table[step, node], values[node])

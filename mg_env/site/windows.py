@@ -35,7 +35,7 @@ def held_out_windows(model: Model, config: str | os.PathLike[str]) -> np.ndarray
     first = free_from = int(np.ceil(data.test_from_hour / model.step_hours - 1e-6))
     late_hours = (readings.hour_of_day - model.start_hour + 1e-6) % 24
     windows = []
-    for row in np.flatnonzero(late_hours < model.step_hours):
+    for row in np.flatnonzero(late_hours < model.step_hours).tolist():
         window = residual_kw[row : row + model.steps]
         if row >= free_from and window.size == model.steps and np.isfinite(window).all():
             windows.append(window)
