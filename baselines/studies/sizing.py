@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HOURS_A_YEAR = 8760
+_LONGEST_HOURS, _MOST_STEPS = 960.0, 3840
 
 
 class BatteryOptions(Values):
@@ -33,11 +34,7 @@ def battery(model: DieselModel, episodes: int, options: BatteryOptions) -> Study
     capacities_kwh = options.or_multiples(own_kwh, (0.25, 0.5, 1, 1.4, 2, 3, 4, 6, 8, 12))
     if model.currency != "€" and "price_per_kwh" not in options.model_fields_set:
         raise InputError(f"the default battery price is in €: give price_per_kwh in {model.currency}")
-    if model.settings.demand.load_kw is None:
-        # Ten years are read off this horizon. Without noise, nothing else averages over a plan's cycles.
-        hours = 96 if model.demand.shock_kw else 960
-        model = model.with_settings({"steps": max(model.steps, 2, round(hours / model.step_hours))})
-    elif model.steps < 2:
+    if model.settings.demand.load_kw is not None and model.steps < 2:
         raise InputError("sizing a battery needs a series of at least 2 steps")
 
     def measure(variant: DieselModel) -> Row:
@@ -58,7 +55,8 @@ def battery(model: DieselModel, episodes: int, options: BatteryOptions) -> Study
             "curtailed_kwh": float(curtailed_kwh.mean()),
         }
 
-    rows = vary(model, [{"battery.capacity_kwh": capacity} for capacity in capacities_kwh], measure)
+    changes = [{"battery.capacity_kwh": one, "steps": _steady_steps(model, one)} for one in capacities_kwh]
+    rows = vary(model, changes, measure)
     best = min(rows, key=lambda row: row["total"])
     edge = " That is an end of the range tried: widen it with values." if best in (rows[0], rows[-1]) else ""
     finding = (
@@ -66,6 +64,18 @@ def battery(model: DieselModel, episodes: int, options: BatteryOptions) -> Study
         f"{best['total']:,.0f} {model.currency} at {options.price_per_kwh:g} {model.currency} a kWh.{edge}"
     )
     return Study("battery", rows, {"battery": _battery_figure(rows, options, model.currency)}, finding)
+
+
+def _steady_steps(model: DieselModel, capacity_kwh: float) -> int:
+    """A horizon in whose middle the battery has forgotten its opening charge. A given series stays as it is."""
+    demand = model.settings.demand
+    if demand.load_kw is not None:
+        return model.steps
+    hours = _LONGEST_HOURS  # Without noise, nothing else averages over a plan's cycles.
+    if demand.volatility:
+        # The charge wanders by volatility / reversion kWh in an hour, and by √t times that in t hours.
+        hours = min(max((capacity_kwh * demand.reversion / demand.volatility) ** 2, 96.0), hours)
+    return max(model.steps, 2, min(round(hours / model.step_hours), _MOST_STEPS))
 
 
 def _hourly_rates(model: DieselModel, episodes: int) -> np.ndarray:
