@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mg_env.jit import inline_kernel, kernel
-from mg_env.scenarios import normal
+from mg_env.scenarios import normals
 
 DEMAND_LIMIT = 10.0  # An observed demand is clipped to this many scales.
 
@@ -56,9 +56,9 @@ def drift_kw(process: DemandProcess, step: int) -> float:
 @kernel
 def draw_next(process: DemandProcess, step: int, seeds: np.ndarray, demands_kw: np.ndarray) -> None:
     """Move each scenario's demand on by one step, in place."""
-    drift = drift_kw(process, step)
+    drift, shocks = drift_kw(process, step), normals(seeds, step)
     for row in range(seeds.size):
-        noise_kw = process.shock_kw * normal(seeds[row], step)
+        noise_kw = process.shock_kw * shocks[row]
         demands_kw[row] = min(drift + process.persistence * demands_kw[row] + noise_kw, process.cap_kw)
 
 

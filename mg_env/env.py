@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mg_env.episodes import Episodes
+from mg_env.episodes import Episodes, first_outside
 from mg_env.errors import InputError
 from mg_env.registry import make_model
 from mg_env.scenarios import consecutive_seeds
@@ -26,7 +26,8 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
         self.observation_space = self.model.observation_space
         self.action_space = self.model.action_space
         self.render_mode = render_mode
-        self._discrete_action = np.zeros(1, np.int64)
+        self._action = np.zeros(self.episodes.actions_shape, np.int64 if self.model.discrete else np.float64)
+        self._box_shape = None if self.model.discrete else self.action_space.shape
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -48,9 +49,14 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
 
     def checked(self, action: Any) -> np.ndarray:
         """The action as a batch of one, or an error that says why it is outside its space."""
+        # The usual kinds of action are checked here, at a fraction of the general cost.
         if type(action) in (int, np.int64) and 0 <= action < self.episodes.choices:
-            self._discrete_action[0] = action
-            return self._discrete_action
+            self._action[0] = action
+            return self._action
+        if type(action) is np.ndarray and action.dtype.kind == "f" and action.shape == self._box_shape:
+            self._action[0] = action
+            if first_outside(self._action.ravel(), -1.0, 1.0, False) < 0:
+                return self._action
         if np.shape(action) != self.action_space.shape:
             raise InputError(
                 f"the action has shape {np.shape(action)}, but {self.action_space} "

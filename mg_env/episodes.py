@@ -75,7 +75,7 @@ class Episodes:
         low, high = (0.0, self.choices - 1.0) if self.choices else (-1.0, 1.0)
         whole = self.choices > 0 and array.dtype.kind != "f"
         array = np.ascontiguousarray(array, np.int64 if whole else np.float64)
-        outside = _first_outside(array.ravel(), low, high, self.choices > 0 and not whole)
+        outside = first_outside(array.ravel(), low, high, self.choices > 0 and not whole)
         if outside >= 0:
             raise InputError(f"action {array.flat[outside]} is outside the action space {space}")
         return array.astype(np.int64, copy=False) if self.choices else array
@@ -100,7 +100,7 @@ class Episodes:
 
 
 @kernel
-def _first_outside(values: np.ndarray, low: float, high: float, only_whole: bool) -> int:
+def first_outside(values: np.ndarray, low: float, high: float, only_whole: bool) -> int:
     for index in range(values.size):
         value = values[index]
         if not low <= value <= high or (only_whole and value != int(value)):

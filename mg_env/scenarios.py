@@ -82,6 +82,7 @@ _TAIL_TOP = (
 )  # fmt: skip
 _TAIL_BOTTOM = (0.007784695709041462, 0.3224671290700398, 2.445134137142996, 3.754408661907416, 1.0)
 _TAIL_PROBABILITY = 0.02425
+_SURELY_CENTRAL = 1.97  # The central formula passes this just before the tails, and stays beyond it.
 
 
 @inline_kernel
@@ -93,10 +94,27 @@ def _horner(coefficients: tuple[float, ...], x: float) -> float:
 
 
 @inline_kernel
+def _central_quantile(centred: float) -> float:
+    return centred * _horner(_CENTRE_TOP, centred**2) / _horner(_CENTRE_BOTTOM, centred**2)
+
+
+@inline_kernel
 def normal_quantile(probability: float) -> float:
     """The inverse of the standard normal distribution function."""
     centred = probability - 0.5
     if abs(centred) <= 0.5 - _TAIL_PROBABILITY:
-        return centred * _horner(_CENTRE_TOP, centred**2) / _horner(_CENTRE_BOTTOM, centred**2)
+        return _central_quantile(centred)
     depth = math.sqrt(-2.0 * math.log(min(probability, 1.0 - probability)))
     return math.copysign(_horner(_TAIL_TOP, depth) / _horner(_TAIL_BOTTOM, depth), centred)
+
+
+@kernel
+def normals(seeds: np.ndarray, counter: int) -> np.ndarray:
+    """`normal` for many scenarios. With the rare tails left to a second pass, the first has no branch."""
+    draws = np.empty(seeds.size)
+    for row in range(seeds.size):
+        draws[row] = _central_quantile(uniform(seeds[row], counter) - 0.5)
+    for row in range(seeds.size):
+        if not abs(draws[row]) < _SURELY_CENTRAL:
+            draws[row] = normal(seeds[row], counter)
+    return draws

@@ -46,7 +46,7 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         # Gymnasium marks, under "_key", the episodes that have each key: here, all of them.
         self._everywhere = np.broadcast_to(True, self.num_envs)
-        self._presence_keys = [f"_{key}" for key in self.model.info_keys]
+        self._presence = {f"_{key}": self._everywhere for key in self.model.info_keys}
 
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
@@ -69,8 +69,8 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         ended = episodes.advance(episodes.checked(actions))
         batch = episodes.batch
         observations, rewards, info = batch.observations.copy(), batch.rewards.copy(), self._mask_info()
+        info |= self._presence
         info.update(zip(self.model.info_keys, batch.info.copy().T, strict=True))
-        info.update(dict.fromkeys(self._presence_keys, self._everywhere))
         if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final = {"final_obs": np.fromiter(observations, object, count), "final_info": info}
             observations, info = self._restart()

@@ -46,3 +46,10 @@ def test_resetting_without_a_seed_stays_among_the_training_scenarios():
 def test_a_bad_seed_is_refused(seed):
     with pytest.raises(mg_env.InputError, match="seed"):
         gym.make("Microgrid-Islanded-v0").reset(seed=seed)
+
+
+def test_a_batch_of_draws_equals_single_ones_into_the_far_tails():
+    seeds = scenarios.consecutive_seeds(0, 100_000)
+    assert scenarios.normals(seeds, 3).tolist() == [scenarios.normal(seed, 3) for seed in seeds]
+    tails = np.concatenate([np.linspace(0.5 - 0.02425, 0.5, 2000), 0.5 - np.logspace(-16, -4, 50)])
+    assert min(map(scenarios._central_quantile, tails)) > scenarios._SURELY_CENTRAL
