@@ -7,8 +7,6 @@ import argparse
 import time
 from contextlib import contextmanager
 
-import gymnasium as gym
-
 import baselines
 import mg_env
 
@@ -53,22 +51,7 @@ def results(nodes, methods, sddp_seconds):
         print(f"{line}; bounds {report.lower_bound}, {report.upper_bound}; {report.details}", flush=True)
 
 
-def step_seconds(env):
-    env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(2000)]
-    env.reset(seed=0)
-    began = time.process_time()
-    for action in actions:
-        if any(env.step(action)[2:4]):
-            env.reset()
-    return (time.process_time() - began) / len(actions)
-
-
 def timings():
-    cartpole, district = gym.make("CartPole-v1"), gym.make(ID, nodes=48)
-    runs = [(step_seconds(cartpole), step_seconds(district)) for _ in range(3)]
-    theirs, ours = map(min, zip(*runs, strict=True))
-    print(f"a step, 48 nodes: {1e6 * ours:.0f} µs, {theirs / ours:.2f} of CartPole-v1's rate")
     for nodes in (3, 6, 12, 24, 48, 120, 480):
         model = mg_env.make_model(ID, nodes=nodes)
         with timed(f"dadp, {nodes} nodes"):

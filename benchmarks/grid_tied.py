@@ -4,9 +4,6 @@ import argparse
 import time
 from pathlib import Path
 
-import gymnasium as gym
-import numpy as np
-
 import baselines
 from baselines import grid_tied
 from baselines.grid_tied.dp import COARSE
@@ -22,14 +19,6 @@ def timed(label, work):
     result = work()
     print(f"timing | {label} | {time.perf_counter() - wall:.2f} s | {time.process_time() - cpu:.2f} CPU s")
     return result
-
-
-def step_for(envs, steps):
-    actions = np.zeros(envs.action_space.shape)
-    for step in range(steps):
-        if step % 24 == 0:
-            envs.reset(seed=step)
-        envs.step(actions)
 
 
 def warm_up():
@@ -75,8 +64,6 @@ def main():
     arguments = parser.parse_args()
 
     warm_up()
-    timed("100,000 steps of one environment", lambda: step_for(gym.make(ID), 100_000))
-    timed("10,000 steps of 1,024 environments", lambda: step_for(gym.make_vec(ID, 1024), 10_000))
     timed("dp (target 5 s)", lambda: baselines.solve(ID, "dp"))
     timed("hindsight, 1,000 days", lambda: baselines.score("hindsight", ID, compare=False))
     reference = timed("reference front", lambda: grid_tied.reference_front(ID))

@@ -45,9 +45,11 @@ def step_rates() -> Rows:
         stepping(gym.make_vec("CartPole-v1", 1024), 200),
     )
     for env_id, settings in cases:
-        ours, theirs = medians(stepping(gym.make(env_id, **settings), 4000), cartpole)
-        steps = 4 if settings else 200
-        batch, their_batch = medians(stepping(gym.make_vec(env_id, 1024, **settings), steps), cartpoles)
+        ours, theirs = medians(stepping(gym.make(env_id, **settings), 4000), cartpole, rounds=15)
+        steps = 4 if settings else 24 if "District" in env_id else 200
+        batch, their_batch = medians(
+            stepping(gym.make_vec(env_id, 1024, **settings), steps), cartpoles, rounds=15
+        )
         yield (
             f"{env_id} {settings or ''}",
             f"single {4000 / ours:,.0f} steps/s, {theirs / ours:.2f} × CartPole; "
