@@ -53,7 +53,8 @@ def step_rates() -> Rows:
         yield (
             f"{env_id} {settings or ''}",
             f"single {4000 / ours:,.0f} steps/s, {theirs / ours:.2f} × CartPole; "
-            f"vector {1024 * steps / batch:,.0f} steps/s, {their_batch * steps / 200 / batch:.2f} × CartPole",
+            f"vector {1024 * steps / batch:,.0f} steps/s, "
+            f"{their_batch * steps / 200 / batch:.2f} × CartPole",
         )
 
 

@@ -67,7 +67,7 @@ def battery(model: DieselModel, episodes: int, options: BatteryOptions) -> Study
 
 
 def _steady_steps(model: DieselModel, capacity_kwh: float) -> int:
-    """A horizon in whose middle the battery has forgotten its opening charge. A given series stays as it is."""
+    """A horizon in whose middle the battery has forgotten its opening charge. A series keeps its own."""
     demand = model.settings.demand
     if demand.load_kw is not None:
         return model.steps
