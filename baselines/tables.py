@@ -10,7 +10,7 @@ from typing import Any
 
 def number(value: float | None, digits: int = 5) -> str:
     """To so many significant digits, without an exponent. None is empty."""
-    return "" if value is None else f"{value:,.{_decimals(value, digits)}f}"
+    return "" if value is None else f"{value:z,.{_decimals(value, digits)}f}"
 
 
 def with_interval(value: float | None, half_width: float | None) -> str:
@@ -18,7 +18,7 @@ def with_interval(value: float | None, half_width: float | None) -> str:
     if value is None or not half_width or half_width < 1e-9 * max(abs(value), 1):
         return number(value)
     decimals = _decimals(half_width, 2)
-    return f"{value:,.{decimals}f} ± {half_width:,.{decimals}f}"
+    return f"{value:z,.{decimals}f} ± {half_width:,.{decimals}f}"
 
 
 def _decimals(value: float, digits: int) -> int:

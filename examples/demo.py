@@ -21,7 +21,7 @@ with baselines.show_progress():
 print(f"\n{'policy':<16}{'cost (€)':>14}{'gap':>9}{'score':>7}")
 for report in reports:
     cost = f"{report.mean_cost:.1f} ± {report.ci95:.1f}"
-    print(f"{report.policy:<16}{cost:>14}{report.gap_percent:>8.1f}%{report.score:>7.0f}")
+    print(f"{report.policy:<16}{cost:>14}{report.gap_percent:>8.1f}%{report.score:>z7.0f}")
 
 history = baselines.rollout(agent, env)
 save_figure(episode_figure(env.model, history, "The agent's first test episode"), folder / "episode.png")

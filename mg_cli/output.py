@@ -36,8 +36,10 @@ def print_json(content: Mapping[str, Any]) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> None:
-    """Cells are plain text, never markup. Columns of numbers are set to the right."""
+    """Cells are plain text, never markup. Numbers are set to the right, and empty columns left out."""
     rows = list(rows)
+    used = [column for column in range(len(header)) if any(row[column] for row in rows)]
+    header, rows = [header[column] for column in used], [[row[column] for column in used] for row in rows]
     table = Table(
         box=box.SIMPLE_HEAD, show_header=any(header), title=title and Text(title), title_justify="left"
     )
@@ -56,10 +58,10 @@ def print_report(report: Report, as_json: bool, **extra: Any) -> None:
     fields = {
         "mean cost": f"{with_interval(report.mean_cost, report.ci95)} {report.currency}",
         "regret": with_interval(report.regret, report.regret_ci95),
-        "gap to the oracle": "" if report.gap_percent is None else f"{report.gap_percent:.2f}%",
+        "gap to the oracle": "" if report.gap_percent is None else f"{report.gap_percent:z.2f}%",
         "score": ""
         if report.score is None
-        else f"{report.score:.1f} (0 at the best rule, 100 at the oracle)",
+        else f"{report.score:z.1f} (0 at the best rule, 100 at the oracle)",
         "blackouts": f"{report.blackouts:,}",
         "overrides": f"{report.overrides:,}",
         "solver's value": number(report.value),

@@ -29,7 +29,7 @@ def _seeds(row: Row) -> str:
 
 def _score(row: Row) -> str:
     interval = f" ± {row.score_ci95:.1f}" if row.score_ci95 and row.score_ci95 >= 0.05 else ""
-    return "" if row.score is None else f"{row.score:,.1f}{interval}"
+    return "" if row.score is None else f"{row.score:z,.1f}{interval}"
 
 
 COLUMNS = (
@@ -38,7 +38,7 @@ COLUMNS = (
     Column("Kind", "kind", lambda row: row.kind),
     Column("Cost", "mean_cost", lambda row: with_interval(row.mean_cost, row.ci95)),
     Column("Regret", "regret", lambda row: with_interval(row.regret, row.regret_ci95)),
-    Column("Gap %", "gap_percent", lambda row: "" if row.gap_percent is None else f"{row.gap_percent:,.2f}"),
+    Column("Gap %", "gap_percent", lambda row: "" if row.gap_percent is None else f"{row.gap_percent:z,.2f}"),
     Column("Score", "score", _score),
     Column("Seeds: their costs", "highest_seed_cost", _seeds),
     Column("Overrides %", "overrides_percent", lambda row: number(row.overrides_percent, 2)),
