@@ -81,10 +81,14 @@ class DieselHindsight(Hindsight[DieselModel, GridOptions]):
 
     def plan(self, weather: np.ndarray) -> Plans:
         model, outputs = self.model, self.options.outputs
-        charges = self.options.charge_nodes or max(321, continuation.default_charge_nodes(model))
+        paths_kw, path_of_row = np.unique(weather, axis=0, return_inverse=True)
+        # Without noise there is one path, and it can afford a far finer grid than any policy's.
+        affordable = (
+            321 if model.demand.shock_kw or len(paths_kw) > 1 else min(2**22 // model.steps, 2**14) + 1
+        )
+        charges = self.options.charge_nodes or max(affordable, continuation.default_charge_nodes(model))
         _require_room(model.steps, charges)
         running = float(model.settings.generator.initially_on)
-        paths_kw, path_of_row = np.unique(weather, axis=0, return_inverse=True)
 
         def plan_path(path_kw: np.ndarray) -> tuple[np.ndarray, float, float]:
             nodes = self.options.charge_nodes or aligned_charge_nodes(model.plant, path_kw, charges)

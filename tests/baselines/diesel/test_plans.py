@@ -39,6 +39,12 @@ def test_the_milp_plan_on_the_measured_winter(measured_data):
     )
 
 
+def test_hindsight_is_below_every_method_without_noise():
+    env = gym.make(VILLAGE, steps=96)
+    floor = baselines.score("hindsight", env, 1).mean_cost
+    assert all(floor <= baselines.score(method, env, 1).mean_cost for method in ("dp", "milp", "mpc"))
+
+
 def test_discrete_actions_follow_a_plan_closely():
     report = baselines.score("milp", gym.make(VILLAGE, steps=96), 1)
     assert 0 <= report.regret < 500 * 0.471 * 13.2**0.9 / 4  # Less than one step of charging too many.
