@@ -2,6 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import data_equivalence
 
 import mg_env
 
@@ -17,8 +18,7 @@ def test_episode_statistics_are_minus_the_costs(mode):
     infos = [envs.step([11, 11])[4] for _ in range(7)]
     episodes = [info["episode"] for info in infos if "episode" in info]
     # One start, and three quarters of an hour at 6 kW.
-    assert [one["r"][0] for one in episodes[:1]] == pytest.approx([-(5 + 0.75 * 22.2)])
-    assert len(episodes) == 2
+    assert [one["r"][0] for one in episodes] == pytest.approx([-(5 + 0.75 * 22.2)] * 2)
 
 
 def test_without_autoreset_the_caller_resets_all_together():
@@ -61,3 +61,11 @@ def test_each_episode_has_its_own_frame():
     envs.step([0, 19])
     first, second = envs.render()
     assert (first != second).any()
+
+
+def test_spawned_processes_give_the_native_results():
+    spawned = gym.make_vec(f"mg_env:{ISLANDED}", 1, "async", {"context": "spawn"}, steps=3)
+    native = gym.make_vec(ISLANDED, 1, steps=3)
+    ours, theirs = ([envs.reset(seed=4), *(envs.step([7]) for _ in range(6))] for envs in (native, spawned))
+    spawned.close()
+    assert data_equivalence(ours, theirs, exact=True)
