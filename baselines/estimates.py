@@ -5,12 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+_CELLS_TO_SPAN = 4
+
 
 def ci95(samples: np.ndarray) -> float | None:
     """The half-width of Student's 95% interval for the mean. One sample has none."""
     if samples.size < 2:
         return None
     return float(stdtrit(samples.size - 1, 0.975) * samples.std(ddof=1) / np.sqrt(samples.size))
+
+
+def spans_cells(paths_kw: np.ndarray, step_hours: float, cell_kwh: float) -> bool:
+    """Whether demand paths differ enough for the change between two grids to measure their error.
+
+    Paths that keep within a cell or two of each other share one error, and the grids may agree by chance.
+    """
+    return bool(step_hours * np.ptp(paths_kw.cumsum(axis=1), axis=0).max() > _CELLS_TO_SPAN * cell_kwh)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from baselines.diesel import bellman, continuation
 from baselines.diesel.acting import DieselOracle, TableOracle
 from baselines.diesel.continuation import GridOptions
 from baselines.diesel.lattice import aligned_charge_nodes
+from baselines.estimates import spans_cells
 from baselines.oracle import Hindsight, Plans, Solution
 from baselines.resources import require_memory, thread_map
 from mg_env.demand import DemandProcess, drift_kw
@@ -99,8 +100,10 @@ class DieselHindsight(Hindsight[DieselModel, GridOptions]):
         actions, fine, coarse = (
             np.array(column)[path_of_row.ravel()] for column in zip(*planned, strict=True)
         )
-        # Over many paths the change between two grids measures their error. On one it can vanish by chance.
-        allowances = bellman.ALLOWANCE_FACTOR * np.abs(fine - coarse) if len(paths_kw) > 1 else np.inf
+        measurable = spans_cells(
+            paths_kw, model.step_hours, model.settings.battery.capacity_kwh / (charges - 1)
+        )
+        allowances = bellman.ALLOWANCE_FACTOR * np.abs(fine - coarse) if measurable else np.inf
         return Plans(actions if model.discrete else actions[..., None], fine, allowances)
 
 

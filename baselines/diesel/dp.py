@@ -59,8 +59,6 @@ class DynamicProgramme(TableOracle[DpOptions], Explainer):
         )
 
     def estimate_bound(self) -> LowerBound | None:
-        if not self.model.demand.shock_kw:  # With nothing to relax, it would only repeat the recursion.
-            return None
         return relaxation_bound(
             self.model, self.options.outputs, self.continuation, self.options.bound_episodes
         )

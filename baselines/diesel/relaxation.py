@@ -16,7 +16,7 @@ import numpy as np
 
 from baselines.diesel import bellman
 from baselines.diesel.continuation import Continuation, for_any_demand, opening_value, values_on_grid
-from baselines.estimates import LowerBound
+from baselines.estimates import LowerBound, spans_cells
 from baselines.quadrature import shifted_lattice
 from baselines.resources import thread_map
 from mg_env import Pool
@@ -27,9 +27,14 @@ from mg_env.scenarios import consecutive_seeds, uniform
 _LATTICE_NODES = 40
 
 
-def relaxation_bound(model: DieselModel, outputs: int, ahead: Continuation, episodes: int) -> LowerBound:
+def relaxation_bound(
+    model: DieselModel, outputs: int, ahead: Continuation, episodes: int
+) -> LowerBound | None:
     """The bound with the look-ahead value of `ahead` as V, solved on its grid and on one twice as fine."""
     seeds = consecutive_seeds(Pool.BOUND, episodes)
+    cell_kwh = model.settings.battery.capacity_kwh / max(ahead.table.shape[3] - 1, 1)
+    if not spans_cells(model.weather(seeds), model.step_hours, cell_kwh):
+        return None
     planner = functools.partial(_penalised_costs, model, outputs, ahead)
     fine, coarse = np.array(thread_map(planner, list(seeds), "Lower bound")).T
     bound = LowerBound.from_refinement(fine, coarse)

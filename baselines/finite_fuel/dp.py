@@ -67,7 +67,7 @@ class DynamicProgramme(FiniteFuelOracle[DpOptions], Explainer):
     def rank(self, steps: np.ndarray, states: np.ndarray, masks: np.ndarray) -> np.ndarray:
         return action_costs(Problem.of(self.model), self.continuation, steps, states, masks)
 
-    def estimate_bound(self) -> LowerBound:
+    def estimate_bound(self) -> LowerBound | None:
         return relaxation_bound(self.model, self.continuation, self.options.bound_episodes)
 
     def action_values(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import joblib
 import numpy as np
 
+from baselines.estimates import spans_cells
 from baselines.finite_fuel import bellman
 from baselines.finite_fuel.bellman import Problem
 from baselines.finite_fuel.continuation import GridOptions
@@ -36,7 +37,10 @@ class FiniteFuelHindsight(Hindsight[FiniteFuelModel, GridOptions]):
             actions, costs = _plan(problem, paths_kw, 2 * charges - 1, 2 * fuels - 1)
             return actions, costs, np.abs(costs - _plan(problem, paths_kw, charges, fuels)[1])
 
-        return Plans(*map(np.concatenate, zip(*thread_map(plan_paths, tasks, "Hindsight"), strict=True)))
+        planned = thread_map(plan_paths, tasks, "Hindsight")
+        actions, costs, allowances = map(np.concatenate, zip(*planned, strict=True))
+        measurable = spans_cells(weather, model.step_hours, model.plant.capacity_kwh / (charges - 1))
+        return Plans(actions, costs, allowances if measurable else np.inf)
 
 
 @kernel

@@ -8,7 +8,7 @@ shifted lattice, which is unbiased and shares nothing with the recursion's quadr
 
 import numpy as np
 
-from baselines.estimates import LowerBound
+from baselines.estimates import LowerBound, spans_cells
 from baselines.finite_fuel import bellman
 from baselines.finite_fuel.bellman import Problem
 from baselines.finite_fuel.continuation import Continuation, bracket
@@ -23,9 +23,12 @@ from mg_env.scenarios import consecutive_seeds, uniform
 _LATTICE_NODES = 24
 
 
-def relaxation_bound(model: FiniteFuelModel, ahead: Continuation, episodes: int) -> LowerBound:
+def relaxation_bound(model: FiniteFuelModel, ahead: Continuation, episodes: int) -> LowerBound | None:
     """The bound with the look-ahead value of `ahead` as W, solved on its grid and on one twice as fine."""
-    seeds = consecutive_seeds(Pool.BOUND, episodes if model.demand.shock_kw else 1)
+    seeds = consecutive_seeds(Pool.BOUND, episodes)
+    cell_kwh = model.plant.capacity_kwh / (ahead.table.shape[2] - 1)
+    if not spans_cells(model.weather(seeds), model.step_hours, cell_kwh):
+        return None
     costs = thread_map(lambda seed: _penalised_costs(model, ahead, seed), list(seeds), "Lower bound")
     fine, coarse = np.array(costs).T
     return LowerBound.from_refinement(fine, coarse)
@@ -41,14 +44,11 @@ def _penalised_costs(model: FiniteFuelModel, ahead: Continuation, seed: np.uint6
         bellman.closing_values(model.plant, charges, fuels),
     ]
     for step in range(model.steps - 1, 0, -1):
-        if demand.shock_kw:
-            shift = uniform(seed, model.steps + step)  # Past the draws that made the path.
-            shocks, weights = shifted_lattice(_LATTICE_NODES, shift)
-            mean_kw = drift_kw(demand, step - 1) + demand.persistence * path_kw[step - 1]
-            demands_kw = np.append(mean_kw + demand.shock_kw * shocks, path_kw[step])
-            penalty = _weighted_values(problem, ahead, step, demands_kw, np.append(weights, -1.0))
-        else:
-            penalty = np.zeros(grids[0].shape)
+        shift = uniform(seed, model.steps + step)  # Past the draws that made the path.
+        shocks, weights = shifted_lattice(_LATTICE_NODES, shift)
+        mean_kw = drift_kw(demand, step - 1) + demand.persistence * path_kw[step - 1]
+        demands_kw = np.append(mean_kw + demand.shock_kw * shocks, path_kw[step])
+        penalty = _weighted_values(problem, ahead, step, demands_kw, np.append(weights, -1.0))
         for grid, stride in zip(grids, (1, 2), strict=True):
             values = np.empty_like(grid)
             bellman.back_up(problem, step, path_kw[step], grid, values)

@@ -59,6 +59,12 @@ def test_a_known_path_costs_the_least_of_all_action_sequences(method, actions, s
     assert baselines.score(oracle, envs, 1, compare=False).mean_cost == pytest.approx(cheapest)
 
 
+def test_no_bound_is_claimed_from_paths_that_hardly_differ():
+    env = gym.make(ISLANDED, steps=48, demand={"volatility": 1e-4, "mean_kw": 2})
+    assert baselines.solve(env, charge_nodes=81).bound() is None
+    assert baselines.score("hindsight", env, 4, compare=False).lower_bound is None
+
+
 def test_the_lower_bound_is_within_one_percent():
     oracle = baselines.solve(ISLANDED, bound_episodes=3)
     bound = oracle.bound()

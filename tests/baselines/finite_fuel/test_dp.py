@@ -126,7 +126,7 @@ def test_action_values_add_up_to_the_regret_of_a_rule(tight):
         best = tight.action_values(one.observations, tight.act(one.observations, one.masks))
         if one.step == 0:
             assert best == pytest.approx(tight.value, abs=1e-5)
-        lost += tight.action_values(one.observations, one.actions) - best
+        lost += tight.action_values(one.observations, one.admitted) - best
         costs += sum(one.info[key] for key in model.cost_keys)
     unexplained = costs - tight.value - lost
     assert abs(unexplained.mean()) < 4 * unexplained.std() / 2000**0.5 < 0.25 * lost.mean()
@@ -158,7 +158,17 @@ def test_value_simulation_and_bound_agree_at_the_edges(settings):
     report = baselines.score(oracle, model, 2000, compare=False)
     slack = 0.02 * abs(oracle.value)
     assert report.mean_cost == pytest.approx(oracle.value, abs=1.5 * report.ci95 + slack)
-    assert oracle.bound().value <= report.mean_cost + 1.5 * report.ci95 + 1e-5
+    if model.demand.shock_kw and model.steps > 1:
+        assert oracle.bound().value <= report.mean_cost + 1.5 * report.ci95 + 1e-5
+
+
+@pytest.mark.parametrize("volatility", [0, 1e-4])
+def test_no_bound_is_claimed_where_two_grids_agree_by_chance(volatility):
+    # Both of dp's grids give about -5.1 here, and without noise hindsight plays a plan that costs -5.44.
+    settings = {"battery.capacity_kwh": 4.385902462147866, "demand.volatility": volatility}
+    model = mg_env.make_model(SCARCE, steps=48, **settings)
+    assert baselines.solve(model).bound() is None
+    assert baselines.score("hindsight", model, 4, compare=False).lower_bound is None
 
 
 def test_a_site_a_thousand_times_larger_costs_a_thousand_times_more(tight):
