@@ -24,7 +24,7 @@ def _in_a_copy(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("_in_a_copy")
-@pytest.mark.parametrize("page", filter(python_blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=lambda page: page.name)
 def test_python_blocks_run(page):
     names = {}
     for block in python_blocks(page):
@@ -43,7 +43,7 @@ def test_links_lead_somewhere(page):
     [
         ("demo.py 1", "The optimum is 151."),
         ("maskable_ppo.py 1", "above the optimum"),
-        ("grid_tied_front.py", "$"),
+        ("grid_tied_front.py", "of the reference hypervolume"),
     ],
 )
 def test_examples_run(command, printed, monkeypatch, capsys):

@@ -9,7 +9,9 @@ from mg_env.scenarios import consecutive_seeds
 from mg_env.site import held_out_windows
 
 ISLANDED, FINITE = "Microgrid-Islanded-v0", "Microgrid-FiniteFuelScarce-v0"
-SITE_IDS = [env_id for env_id in mg_env.env_ids() if mg_env.make_model(env_id).weather_key == "demand_kw"]
+SITE_IDS = [
+    env_id for env_id in mg_env.env_ids() if mg_env.make_model(env_id).name in ("diesel", "finite_fuel")
+]
 
 
 @pytest.mark.parametrize("step_hours", [0.25, 1.0])
