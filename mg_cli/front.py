@@ -77,7 +77,7 @@ def _print_summary(summary: dict[str, Any], currency: str) -> None:
         f"{summary['hypervolume_share']:.1%} of the reference hypervolume, "
         f"from revenue {revenue:,g} {currency}, {emissions_kg:,g} kg emitted and {shed_kwh:,.1f} kWh shed"
     )
-    print(f"More weightings could enlarge the reference by at most {summary['reference_headroom']:.1%}")
+    print(f"More weightings could enlarge the reference by about {summary['reference_headroom']:.1%}")
     rows = [
         (
             name,

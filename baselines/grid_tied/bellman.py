@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.grid_tied.narrowing import narrowed_plant
 from baselines.resources import require_memory
 from mg_env.grid_tied import GridTiedModel, physics
 from mg_env.grid_tied.physics import Plant
@@ -34,7 +35,7 @@ class Tables(NamedTuple):
 
 
 def solve_tables(model: GridTiedModel, charge_nodes: int, supply_nodes: int, noise_nodes: int) -> Tables:
-    plant, steps = model.plant, model.steps
+    plant, steps = narrowed_plant(model), model.steps
     lowest_kw, highest_kw = plant.min_kw - plant.max_sell_kw, plant.max_kw + plant.max_buy_kw
     spacing_kw = (highest_kw - lowest_kw) / (supply_nodes - 1) or 1.0
     output_nodes = _node_count(plant.max_kw - plant.min_kw, spacing_kw)

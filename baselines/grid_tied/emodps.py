@@ -112,7 +112,7 @@ class PolicySearch(GridTiedOracle[SearchOptions]):
         except KeyboardInterrupt:
             if not found:
                 raise
-            details["interrupted"] = True
+            details["stopped"] = "interrupted"
         parameters, _ = _merged(found, options, limit_kwh)
 
         fresh = Scenarios.of(model, options.validation_scenarios, Pool.VALIDATION)

@@ -58,7 +58,7 @@ class ReferenceFront:
 
     @property
     def headroom(self) -> float:
-        """The most that further weightings could add to the hypervolume, as a share of it."""
+        """About the share that more weightings could add. It leaves out grid and sampling errors."""
         outer = geometry.outer_hypervolume(
             as_costs(self.points), self.weights, as_costs(self.reference_point)
         )

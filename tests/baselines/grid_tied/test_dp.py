@@ -115,3 +115,17 @@ def test_dp_describes_draws_and_is_saved(tmp_path):
 def test_a_grid_beyond_the_memory_is_refused():
     with pytest.raises(InputError, match="dp's tables would take"):
         baselines.solve(grid_tied(), "dp", charge_nodes=10**6)
+
+
+@pytest.mark.parametrize("limit", ["grid.max_buy_kw", "grid.max_sell_kw", "battery.capacity_kwh"])
+def test_a_generous_limit_does_not_raise_the_optimum(limit):
+    tight, generous = (grid_tied(steps=8, **{"battery.initial_soc": 0.2, limit: size}) for size in (200, 1e5))
+    oracle = baselines.solve(generous)
+    assert oracle.value < 1.005 * baselines.solve(tight).value
+    played = baselines.score(oracle, generous, 200, compare=False)
+    assert oracle.value == pytest.approx(played.mean_cost, abs=2 * played.ci95)
+
+
+def test_a_grid_too_coarse_for_the_load_is_warned_of():
+    with pytest.warns(UserWarning, match="lower generator.max_kw"):
+        baselines.solve(grid_tied(steps=2, generator={"max_kw": 1e4}))
