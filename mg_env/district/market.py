@@ -14,8 +14,11 @@ import numpy as np
 from mg_env.district.network import Network, flow_kw, solve_laplacian
 from mg_env.jit import inline_kernel, kernel
 
-_TOLERANCE_KW = 1e-10
+_TOLERANCE_KW, _LAST_RESORT_KW = 1e-10, 1e-6
 _FLAT_ENOUGH = 0.3  # A line search ends at this share of its opening slope.
+# Newton's method can creep along a line's limit, so slow rounds take such lines as open and as full in turn.
+_OPEN_SHARES = (1.0, 1.0, 1 + 1e-6, 1 - 1e-6, 1.01, 0.99, 2.0)
+_SLOW_ROUNDS = 20
 
 
 class Bids(NamedTuple):
@@ -48,7 +51,10 @@ def settle(network: Network, tariff: float, bids: Bids, prices: np.ndarray, rece
         _receive(network, prices, received_kw)
         for house in range(houses):
             excess_kw[house] = bids.loads_kw[house, stair[house]] - received_kw[house]
-        solve_laplacian(network, prices, free, excess_kw, moves)
+        open_kw = network.max_kw * _OPEN_SHARES[round_number // 4 % len(_OPEN_SHARES)]
+        solve_laplacian(network, open_kw, prices, free, excess_kw, moves)
+        if round_number > _SLOW_ROUNDS and round_number % 3 == 0:
+            _keep_one_group(moves, moves[round_number // 3 % houses])
 
         room = 1.0
         for house in range(houses):
@@ -62,7 +68,8 @@ def settle(network: Network, tariff: float, bids: Bids, prices: np.ndarray, rece
         for house in range(houses):
             prices[house] = min(max(prices[house] + length * direction[house], 0.0), tariff)
     else:
-        raise ArithmeticError("the line flows did not settle")
+        if _relax(network, bids, prices, stair, free) > _LAST_RESORT_KW:
+            raise ArithmeticError("the line flows did not settle: raise lines.cost")
 
     _receive(network, prices, received_kw)
     cost = 0.0
@@ -70,6 +77,14 @@ def settle(network: Network, tariff: float, bids: Bids, prices: np.ndarray, rece
         rise = prices[edges[edge, 1]] - prices[edges[edge, 0]]
         cost += network.line_cost * flow_kw(network.line_cost, network.max_kw, rise) ** 2
     return cost
+
+
+@kernel
+def _keep_one_group(moves: np.ndarray, shared: float) -> None:
+    """Houses cut off by full lines move as one. In a joint line search, one such group can stall the rest."""
+    for house in range(moves.size):
+        if abs(moves[house] - shared) > 1e-3 * abs(shared):
+            moves[house] = 0.0
 
 
 @kernel

@@ -60,10 +60,16 @@ def flow_kw(line_cost: float, max_kw: float, price_rise: float) -> float:
 
 @kernel
 def solve_laplacian(
-    network: Network, prices: np.ndarray, free: np.ndarray, excess_kw: np.ndarray, moves: np.ndarray
+    network: Network,
+    open_kw: float,
+    prices: np.ndarray,
+    free: np.ndarray,
+    excess_kw: np.ndarray,
+    moves: np.ndarray,
 ) -> None:
     """The changes in the free prices that would draw in `excess_kw`, were no line to fill or empty.
 
+    A line counts as full if its prices ask for more than `open_kw`.
     An LDL' factorisation within the matrix's envelope. Entry (i, j) is at `band[i, i - j]`.
     """
     edges, rank, houses = network.edges, network.rank, prices.size
@@ -75,7 +81,7 @@ def solve_laplacian(
         solution[rank[house]] = 2 * network.line_cost * excess_kw[house] if free[house] else 0.0
     for edge in range(len(edges)):
         tail, head = edges[edge, 0], edges[edge, 1]
-        if abs(prices[head] - prices[tail]) <= 2 * network.line_cost * network.max_kw:
+        if abs(prices[head] - prices[tail]) <= 2 * network.line_cost * open_kw:
             low, high = min(rank[tail], rank[head]), max(rank[tail], rank[head])
             band[low, 0] += 1
             band[high, 0] += 1

@@ -1,3 +1,5 @@
+import itertools
+
 import highspy
 import numpy as np
 import pytest
@@ -73,3 +75,14 @@ def test_prices_cross_a_plateau_where_every_line_is_nearly_full():
     _, prices, received_kw = settled(network, bids)
     assert received_kw == pytest.approx([-0.119, 0.059, 0.06])
     assert prices == pytest.approx([0, 2e-6 * 0.059, TARIFF])
+
+
+@pytest.mark.parametrize("line_cost", [1e-6, 1e-5, 1e-4, 1e-2])
+def test_loads_that_just_fill_a_line_settle(line_cost):
+    for max_kw, share, nudge in itertools.product(
+        (0.1, 0.2, 1, 6), (0, -0.5, 0.5, 1), (0, 1e-9, -1e-9, 1e-6)
+    ):
+        bids = empty_bids(2, 1)
+        bids.loads_kw[:, 0] = (share + nudge) * max_kw, -(1 + nudge) * max_kw
+        _, _, received_kw = settled(network_of(2, [(0, 1)], Lines(cost=line_cost, max_kw=max_kw)), bids)
+        assert received_kw[0] == pytest.approx(np.clip(share, 0, 1) * max_kw, abs=1e-5)
