@@ -36,20 +36,25 @@ def cache_folder() -> Path | None:
 def _solved(env_id: str, settings_json: str, method: str) -> Oracle:
     model, folder = make_model(env_id, **json.loads(settings_json)), cache_folder()
     if folder is None:
-        return solve(model, method)
+        return _solve_in_full(model, method)
     sources = list(map(_source_digest, [type(model), find_method(model, method), Model, Oracle]))
     key = json.dumps([mg_env.__version__, env_id, settings_json, method, sources])
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.oracle.npz"
     with contextlib.suppress(InputError):  # A missing or damaged entry is solved again.
         return storage.load(path)
-    oracle = solve(model, method)
-    if oracle.solution.details.get("interrupted"):
-        raise KeyboardInterrupt  # Half an oracle must not become the yardstick.
+    oracle = _solve_in_full(model, method)
     size = sum(array.nbytes for array in oracle.solution.arrays.values())
     if (oracle.solution.solve_seconds or 0) > _WORTH_KEEPING_SECONDS + size / _BYTES_WORTH_A_SECOND:
         with contextlib.suppress(InputError, OSError):  # A cache that cannot be written is only slower.
             oracle.save(path)
             _drop_oldest(folder)
+    return oracle
+
+
+def _solve_in_full(model: Model, method: str) -> Oracle:
+    oracle = solve(model, method)
+    if oracle.solution.interrupted:
+        raise KeyboardInterrupt  # Half an oracle must not become the yardstick.
     return oracle
 
 

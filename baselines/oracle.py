@@ -32,6 +32,11 @@ class Solution:
     details: dict[str, Any] = field(default_factory=dict)  # JSON, shown with the report.
     solve_seconds: float | None = None
 
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C stopped the solver, which then kept what it had."""
+        return self.details.get("stopped") == "interrupted"
+
 
 class Oracle(Generic[ModelType, OptionsType]):
     """A method applied to one model. It acts from observations, as any other policy does.

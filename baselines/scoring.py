@@ -1,5 +1,6 @@
 """Scores a policy against the oracle and the rules, on the same scenarios."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -49,8 +50,10 @@ class Scorer:
         solution = Solution()
         if isinstance(policy, Oracle):
             solution = policy.solution
-            if policy.options == policy.options_type() and not solution.details.get("interrupted"):
+            if policy.options == policy.options_type() and not solution.interrupted:
                 self._costs[policy.method] = outcomes.costs
+        if len(self.scenarios.replay):  # The solver's figures are about the model's weather, not this.
+            solution = dataclasses.replace(solution, value=None, lower_bound=None, upper_bound=None)
         lower_bound = solution.lower_bound
         floors = outcomes.floors
         if floors is not None and np.isfinite(floors).all() and (margin := ci95(floors)) is not None:

@@ -32,7 +32,7 @@ def solve(
         require_writable(path)
     with output.working():
         oracle = solve_with(model, method, parse_assignments(options or []))
-        interrupted = bool(oracle.solution.details.get("interrupted"))
+        interrupted = oracle.solution.interrupted
         try:
             if bound and not interrupted:
                 oracle.bound()

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 # Smoothings, in the highest tariff for each kW.
 _SMOOTHINGS = (3e-2, 3e-3, 3e-4)
+_FEWEST_DRAWS = 5
 
 
 class DadpOptions(Section):
@@ -112,8 +113,11 @@ class PriceDecomposition(NodalOracle[DadpOptions]):
             details={**search.details, "price_bound": search.bound},
         )
 
-    def estimate_bound(self) -> LowerBound:
+    def estimate_bound(self) -> LowerBound | None:
         """Hindsight, charged for its foresight by the nodal value functions."""
+        draws = self.options.bound_episodes * self.model.atoms.weights.sum(axis=0)
+        if draws[draws > 0].min() < _FEWEST_DRAWS:  # The interval knows nothing of an atom never drawn.
+            return None
         weather = self.model.weather(consecutive_seeds(Pool.BOUND, self.options.bound_episodes))
         floors = penalised_floors(self.model, weather, self.solution.arrays["prices"], self.options.cuts)
         return LowerBound(float(floors.mean()), ci95(floors) or 0.0, 0.0, floors.size)

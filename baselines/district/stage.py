@@ -24,9 +24,11 @@ def line_pieces(model: DistrictModel, count: int) -> tuple[np.ndarray, np.ndarra
 
     Tangents lie below the cost, so the lower bound holds for the true one.
     """
-    touching_kw = model.network.max_kw * np.linspace(0, 1, count) ** 2
-    corners_kw = np.concatenate([[0], (touching_kw[1:] + touching_kw[:-1]) / 2, touching_kw[-1:]])
-    return np.diff(corners_kw), 2 * model.network.line_cost * touching_kw
+    network = model.network
+    useful_kw = min(network.max_kw, model.tariff.max() / (2 * network.line_cost))  # Beyond it, import.
+    touching_kw = useful_kw * np.linspace(0, 1, count) ** 2
+    corners_kw = np.concatenate([[0], (touching_kw[1:] + touching_kw[:-1]) / 2, [network.max_kw]])
+    return np.diff(corners_kw), 2 * network.line_cost * touching_kw
 
 
 class Stage:
@@ -38,6 +40,8 @@ class Stage:
 
     def __init__(self, model: DistrictModel, programme: Programme, step: int, tangents: int) -> None:
         self.model, stores, houses, hours = model, model.stores, model.nodes, model.step_hours
+        # HiGHS's tolerances are absolute, so it counts money in units that do not depend on the currency.
+        self._unit = float(model.tariff.max() or stores["terminal_cost"].max() or 1.0)
         own = 3 * stores.size
         widths_kw, slopes = line_pieces(model, tangents)
         lines = sparse.kron(programme.matrix[:, own:], np.repeat([[1.0, -1.0]], tangents, axis=1))
@@ -62,7 +66,7 @@ class Stage:
         for option, value in (("output_flag", False), ("presolve", "off")):
             self.highs.setOptionValue(option, value)
         self.highs.addVars(upper.size, lower, upper)
-        costs = np.append(hours * np.concatenate(hourly), 1.0)
+        costs = np.append(hours * np.concatenate(hourly) / self._unit, 1.0)
         self.highs.changeColsCost(costs.size, np.arange(costs.size, dtype=np.int32), costs)
         floors = np.append(np.zeros(self._moving.size), stores["target_kwh"][:houses] / hours)
         entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
@@ -92,7 +96,8 @@ class Stage:
         charging_kw, other_kw, levels = np.array(columns[: 3 * stores.size]).reshape(3, -1)
         slopes = np.array(solution.row_dual[houses : upper.size]) * stores["retention"] / hours
         powers_kw = charging_kw - other_kw * ~stores["is_tank"]
-        return Outcome(self.highs.getObjectiveValue(), columns[-1], hours * levels, powers_kw, slopes)
+        value, unit = self.highs.getObjectiveValue(), self._unit
+        return Outcome(unit * value, unit * columns[-1], hours * levels, powers_kw, unit * slopes)
 
     def add_cut(self, trial_kwh: np.ndarray, value: float, slopes: np.ndarray, most: int) -> None:
         """Level-one selection: keep the cuts that are highest at some trial point, the latest first."""
@@ -108,6 +113,6 @@ class Stage:
             self.highs.deleteRows(len(dropped), np.array(dropped, np.int32))
         added = [cut for cut in wanted if cut not in self.active]
         self.active = [cut for cut in self.active if cut in wanted] + added
-        for cut in self.cuts[added]:
+        for cut in self.cuts[added] / self._unit:
             entries = np.append(-self.model.step_hours * cut[1:], 1.0)
             self.highs.addRow(cut[0], np.inf, entries.size, self._cut_columns, entries)

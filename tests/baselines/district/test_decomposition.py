@@ -149,3 +149,35 @@ def test_ctrl_c_on_the_final_grid_keeps_the_coarse_result(day, monkeypatch):
     monkeypatch.setattr(ResourceProblem, "upper_bound", interrupted)
     solution = baselines.solve(day, "padp").solution
     assert (solution.details["stopped"], solution.upper_bound) == ("interrupted", coarse.upper_bound)
+
+
+def test_an_interrupted_oracle_never_becomes_the_yardstick(monkeypatch):
+    calls, evaluate = itertools.count(), PriceProblem.smoothed
+
+    def interrupted(*arguments, **keywords):
+        if next(calls) == 0:
+            raise KeyboardInterrupt
+        return evaluate(*arguments, **keywords)
+
+    monkeypatch.setattr(PriceProblem, "smoothed", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        baselines.score("rule", mg_env.make_model(ID, steps=5, start_hour=3), 2)
+
+
+def test_a_sample_that_would_miss_a_rare_atom_leaves_the_proven_bound():
+    atoms = {"weights": [0.997, 0.003], "electricity_kw": [0.01, -6], "hot_water_kw": [0, 0]}
+    model = mg_env.make_model(ID, steps=1, houses=[{"name": "a", "tank": {"target_kwh": 0}, **atoms}])
+    oracle = baselines.solve(model, "dadp")
+    assert oracle.bound() is None
+    assert oracle.solution.lower_bound <= 0.997 * 0.01 * 0.25 * 0.1252 + 1e-12
+
+
+def test_the_policy_acts_where_cheap_lines_are_full():
+    lines = {"cost": 1e-6, "max_kw": 0.6}
+    model = mg_env.make_model(ID, steps=12, step_hours=1, start_hour=8, lines=lines)
+    assert baselines.score("rule", model, 300).regret > 0
+
+
+def test_a_report_on_replayed_demands_claims_nothing_of_the_models_optimum(tiny):
+    options = {"demand_kw": np.zeros(tiny.weather_shape)}
+    assert baselines.score("dadp", tiny, 2, options=options, compare=False).lower_bound is None

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import baselines
+import mg_env
 from baselines.district.programme import step_programme
 from baselines.district.quantisation import k_means, quantise
 from baselines.district.stage import Stage
@@ -20,6 +21,31 @@ def test_coarse_noise_lines_and_cuts_still_give_a_bound(tiny, extensive_form):
     oracle = baselines.solve(tiny, "sddp", samples=2, line_tangents=3, max_cuts=4, iterations=30)
     assert 0 < oracle.solution.lower_bound < extensive_form(tiny).optimum()
     assert np.bincount(oracle.solution.arrays["cut_steps"]).max() <= 4
+
+
+def test_the_bound_holds_in_any_unit_of_money():
+    unit = 1e-4
+    model = mg_env.make_model(
+        "Microgrid-District-v0",
+        steps=24,
+        nodes=1,
+        start_hour=4,
+        tariff={"day_price": 0.1593 * unit, "night_price": 0.1252 * unit},
+        tank={"unserved_cost": unit, "terminal_cost": unit},
+        demand={"volatility": 0},
+    )
+    oracle = baselines.solve(model, "sddp", check_episodes=2, iterations=20, tolerance=0, warm_up=20)
+    played = baselines.score(baselines.solve(model, "hindsight", tolerance=1e-9), model, 2, compare=False)
+    assert 0.999 * played.mean_cost < oracle.solution.lower_bound <= (1 + 1e-6) * played.mean_cost
+
+
+def test_a_line_limit_that_never_binds_changes_nothing():
+    def bound(max_kw):
+        settings = {"lines": {"cost": 0.1, "max_kw": max_kw}, "demand": {"volatility": 0}}
+        model = mg_env.make_model("Microgrid-District-v0", steps=8, step_hours=3, **settings)
+        return baselines.solve(model, "sddp", check_episodes=2).solution.lower_bound
+
+    assert bound(1000) == pytest.approx(bound(6), rel=0.01)
 
 
 def test_it_stops_when_the_gap_closes(calm, extensive_form):

@@ -56,7 +56,7 @@ def test_an_interrupted_search_keeps_what_it_found(monkeypatch):
 
     monkeypatch.setattr(emodps, "_evolve", interrupted)
     details = search_front(ID, **TINY).solution.details
-    assert (details["interrupted"], details["evaluations"]) == (True, 20)
+    assert (details["stopped"], details["evaluations"]) == ("interrupted", 20)
     assert details["policies"] > 0
 
 
