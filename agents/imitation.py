@@ -1,6 +1,6 @@
-"""The warm start: before reinforcement learning, the network learns to copy the oracle.
+"""Before reinforcement learning, the network learns to copy a teacher: the oracle, or a rule.
 
-After the first round the network itself steers, and the oracle says what it would have done in the
+After the first round the network itself steers, and the teacher says what it would have done in the
 states that are reached (DAgger; Ross, Gordon and Bagnell, 2011). So it learns to mend its own mistakes.
 """
 
@@ -12,7 +12,7 @@ import torch
 from stable_baselines3.common.vec_env import VecNormalize
 
 from agents.learners import first_scenario
-from agents.recipes import Recipe
+from agents.recipes import Recipe, first_method
 from baselines import Oracle
 from baselines.cache import default_solution
 from baselines.progress import track
@@ -23,14 +23,14 @@ _PASSES, _BATCH, _RATE = 4, 1024, 5e-3
 
 
 def imitate(learner: Any, envs: VecNormalize, model: Model, recipe: Recipe) -> None:
-    """Fit a PPO learner's actor to the oracle's actions, and its critic to the returns that follow."""
-    oracle, network = default_solution(model), learner.policy
+    """Fit a PPO learner's actor to the teacher's actions, and its critic to the returns that follow."""
+    teacher, network = default_solution(model, first_method(model, recipe.teacher)), learner.policy
     rounds = math.ceil(recipe.imitation_steps / (recipe.envs * model.steps))
     optimiser = torch.optim.Adam(network.parameters(), _RATE)
     envs.seed(first_scenario(recipe, _IMITATING))
     envs.reset()
-    for done in track(range(rounds), "Imitating the oracle"):
-        observations, masks, targets, returns = _collect(network, oracle, envs, oracle_steers=done == 0)
+    for done in track(range(rounds), f"Imitating the {recipe.teacher}"):
+        observations, masks, targets, returns = _collect(network, teacher, envs, teacher_steers=done == 0)
         batches = [rows for _ in range(_PASSES) for rows in torch.randperm(len(returns)).split(_BATCH)]
         network.set_training_mode(True)
         for number, rows in enumerate(batches):
@@ -56,20 +56,20 @@ def _distribution(network: Any, observations: torch.Tensor, masks: torch.Tensor)
     return distribution
 
 
-def _collect(network: Any, oracle: Oracle, envs: VecNormalize, oracle_steers: bool) -> list[torch.Tensor]:
-    """A horizon's worth of steps: observations, masks, the oracle's actions, and discounted returns."""
-    discrete, steps = oracle.model.discrete, []
+def _collect(network: Any, teacher: Oracle, envs: VecNormalize, teacher_steers: bool) -> list[torch.Tensor]:
+    """A horizon's worth of steps: observations, masks, the teacher's actions, and discounted returns."""
+    discrete, steps = teacher.model.discrete, []
     observations: Any = envs.normalize_obs(envs.get_original_obs())
-    for _ in range(oracle.model.steps):
+    for _ in range(teacher.model.steps):
         masks = np.stack(envs.env_method("action_masks")) if discrete else np.zeros((envs.num_envs, 0))
-        targets = oracle.act(np.asarray(envs.get_original_obs()), masks if discrete else None)
+        targets = teacher.act(np.asarray(envs.get_original_obs()), masks if discrete else None)
         with torch.no_grad():
             chosen = (
                 _distribution(network, torch.as_tensor(observations), torch.as_tensor(masks)).mode().numpy()
             )
         if not discrete:
             targets, chosen = targets.astype(np.float32), chosen.clip(-1, 1)
-        following, _, ended, _ = envs.step(targets if oracle_steers else chosen)
+        following, _, ended, _ = envs.step(targets if teacher_steers else chosen)
         steps.append((observations, masks, targets, envs.get_original_reward(), ended))
         observations = following
     *columns, rewards, ended = (np.array(column) for column in zip(*steps, strict=True))

@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.vector import VectorEnv
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
-from agents.recipes import ALGORITHMS, Recipe
+from agents.house_policy import HousePolicy
+from agents.recipes import ALGORITHMS, Recipe, first_method
+from agents.shaping import AgainstRule, StockValue
 from agents.staggering import StaggeredEnvs
-from mg_env import InputError, Model
+from baselines.cache import default_solution
+from mg_env import InputError, MicrogridVectorEnv, Model, VectorActionMask
+from mg_env.district import DistrictModel
 from mg_env.errors import unknown_name, whole_number
 from mg_env.scenarios import POOL_SIZE
 
@@ -28,9 +33,19 @@ def algorithm_type(recipe: Recipe) -> Any:
 
 def training_envs(model: Model, recipe: Recipe) -> VecNormalize:
     """Behind the mask, with rewards scaled so that one preset serves euros and pesos alike."""
+
+    def priced(count: int) -> VectorEnv:
+        masked = VectorActionMask(MicrogridVectorEnv(model, count))
+        return StockValue(masked, recipe.stock_prices) if recipe.stock_prices else masked
+
+    def make_group(count: int) -> VectorEnv:
+        if not recipe.against_rule:
+            return priced(count)
+        return AgainstRule(priced(count), priced(count), default_solution(model, first_method(model, "rule")))
+
     # Off-policy algorithms have no rollouts: their replay buffer mixes the steps.
     rollout_steps = recipe.hyperparameters.get("n_steps") if recipe.algo.endswith("ppo") else model.steps
-    envs = StaggeredEnvs(model, recipe.envs, whole_number("n_steps", rollout_steps, 1))
+    envs = StaggeredEnvs(model, make_group, recipe.envs, whole_number("n_steps", rollout_steps, 1))
     gamma = recipe.hyperparameters.get("gamma", 0.99)
     return VecNormalize(envs, norm_obs=recipe.normalize_observations, clip_reward=np.inf, gamma=gamma)
 
@@ -67,12 +82,22 @@ def new_learner(recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
         if recipe.action_noise:
             zeros = np.zeros(envs.action_space.shape or ())
             keywords["action_noise"] = NormalActionNoise(zeros, zeros + recipe.action_noise)
-        learner = algorithm("MlpPolicy", envs, seed=recipe.seed, **keywords)
+        policy: Any = "MlpPolicy"
+        if recipe.network == "houses":
+            policy, network["battery_houses"] = HousePolicy, _battery_houses(recipe, envs)
+        learner = algorithm(policy, envs, seed=recipe.seed, **keywords)
     except (AssertionError, TypeError, ValueError) as error:
         raise InputError(f"{recipe.algo} refuses these settings: {error}") from error
     if recipe.first_action_bias:
         learner.policy.action_net.bias.data[0] += recipe.first_action_bias
     return learner
+
+
+def _battery_houses(recipe: Recipe, envs: VecNormalize) -> list[int]:
+    model = envs.get_attr("model", 0)[0]
+    if recipe.algo != "ppo" or not isinstance(model, DistrictModel):
+        raise InputError('network = "houses" is for ppo in a district')
+    return np.flatnonzero(model.battery_of >= 0).tolist()
 
 
 def _is_number(value: Any, kind: type) -> bool:

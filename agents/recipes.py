@@ -4,10 +4,11 @@ import re
 import tomllib
 from collections.abc import Mapping
 from importlib import resources
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
+from baselines import methods
 from mg_env import InputError, Model, Section
 from mg_env.errors import unknown_name
 
@@ -27,15 +28,24 @@ class Recipe(Section):
     envs: int = Field(ge=1, le=2**16)
     seed: int = Field(default=0, ge=0, lt=2**32)
     final_rate_share: float = Field(default=0.0, ge=0)  # The learning rate falls linearly to this share.
+    network: Literal["mlp", "houses"] = "mlp"  # "houses" is one small network for all of a district's.
     normalize_observations: bool = False
     action_noise: float | None = Field(default=None, gt=0)  # Gaussian, for TD3 and SAC.
     # Added to the logit of action 0 in a new PPO network. Few random policies ever leave a generator off.
     first_action_bias: float = 0.0
-    imitation_steps: int = Field(default=0, ge=0)  # Oracle decisions to copy before reinforcement learning.
+    # What a unit of each stock in `info` is worth to the training reward, in the model's currency.
+    stock_prices: dict[str, float] = Field(default_factory=dict)
+    against_rule: bool = False  # Train on the reward less the first rule's in the same scenario.
+    imitation_steps: int = Field(default=0, ge=0)  # Decisions to copy before reinforcement learning.
+    teacher: Literal["oracle", "rule"] = "oracle"  # Whose: the model's oracle, or the first of its rules.
     checkpoints: int = Field(default=20, ge=1)
     validation_episodes: int = Field(default=500, ge=2)
     threads: int = Field(default=1, ge=1)  # Small networks gain little from more.
     hyperparameters: dict[str, Any] = Field(default_factory=dict)  # Keywords of the algorithm's class.
+
+    @property
+    def sees_oracle(self) -> bool:
+        return self.imitation_steps > 0 and self.teacher == "oracle"
 
     @classmethod
     def from_overrides(cls, *layers: Mapping[str, Any]) -> "Recipe":
@@ -79,9 +89,19 @@ def make_recipe(
     recipe = Recipe.from_overrides(*layers, overrides or {}, {"algo": algo})
     if recipe.imitation_steps and not algo.endswith("ppo"):
         raise InputError(f"the warm start is for maskable-ppo and ppo, not {algo}")
+    if recipe.imitation_steps:
+        first_method(model, recipe.teacher)  # Refused now, before a run folder is touched.
     if recipe.first_action_bias and not algo.endswith("ppo"):
         raise InputError(f"first_action_bias is for maskable-ppo and ppo, not {algo}")
     return recipe
+
+
+def first_method(model: Model, kind: Literal["oracle", "rule"]) -> str:
+    """The model's default method, which stands as its oracle, or the first of its rules."""
+    for name, method in methods(model).items():
+        if kind == "oracle" or method.kind == "rule":
+            return name
+    raise InputError(f"{model.env_id} has no {kind} to train with")
 
 
 def algorithm_name(given: str) -> str:

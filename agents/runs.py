@@ -75,7 +75,8 @@ class Run:
 
     @property
     def name(self) -> str:
-        return self.recipe.algo + (" (warm start)" if self.recipe.imitation_steps else "")
+        start = " (warm start)" if self.recipe.sees_oracle else " (from a rule)"
+        return self.recipe.algo + (start if self.recipe.imitation_steps else "")
 
     def agent(self) -> "Agent":
         """The checkpoint that did best on the validation scenarios."""

@@ -1,32 +1,33 @@
 """Training environments spread over the horizon, so that every rollout sees all of it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from agents.adapter import SB3VecEnv
-from mg_env import MicrogridVectorEnv, Model, VectorActionMask
+from mg_env import Model
 
 _MOST_GROUPS = 16
 
 
 class StaggeredEnvs(VecEnv):
-    """Groups of masked environments, each a share of the horizon ahead of the last.
+    """Groups of environments, each a share of the horizon ahead of the last.
 
     In one native vector environment all episodes are at the same step. A network trained on that fits
     one stretch of the horizon at a time, and forgets what it learnt about the others.
     """
 
-    def __init__(self, model: Model, count: int, rollout_steps: int) -> None:
+    def __init__(
+        self, model: Model, make_group: Callable[[int], VectorEnv], count: int, rollout_steps: int
+    ) -> None:
         self.model = model
         groups = min(_MOST_GROUPS, count, -(-model.steps // rollout_steps))
         self.rows = np.array_split(np.arange(count), groups)
-        self.groups = [
-            SB3VecEnv(VectorActionMask(MicrogridVectorEnv(model, rows.size)), step_info=False)
-            for rows in self.rows
-        ]
+        self.groups = [SB3VecEnv(make_group(rows.size), step_info=False) for rows in self.rows]
         super().__init__(count, model.observation_space, model.action_space)
 
     def reset(self) -> np.ndarray:

@@ -51,7 +51,7 @@ def train(
         if resume:
             run = agents.Run.open(out)
             again = overrides | ({"algo": algorithm_name(algo)} if algo else {})
-            if warm_start and not run.recipe.imitation_steps:
+            if warm_start and not run.recipe.sees_oracle:
                 raise InputError(f"the run in {out} began without a warm start")
             run.require_same(model, agents.Recipe.from_overrides(run.recipe.model_dump(), again))
             run = agents.resume(out, tensorboard=tensorboard)

@@ -118,5 +118,5 @@ def _about(source: str, policy: Any, known_methods: list[str]) -> dict[str, Any]
         "versions": run.versions,
     }
     return {"name": run.name, "kind": "agent", "training": training} | (
-        {"saw_oracle": True} if run.recipe.imitation_steps else {}
+        {"saw_oracle": True} if run.recipe.sees_oracle else {}
     )
