@@ -15,7 +15,7 @@ from baselines import Oracle, methods
 from baselines.policies import policy_name
 from baselines.simulation import Scenarios, simulate
 from baselines.sources import find_policy
-from mg_env import InputError, make_model
+from mg_env import InputError, Pool, make_model
 
 _SAME_MEAN = 1e-4  # Relative. Another machine's rounding can flip a close decision now and then.
 
@@ -70,6 +70,8 @@ class Contest:
             source = os.fspath(source)
             policy = find_policy(source, self.model, load_agent)
             entry |= _about(source, policy, known)
+        if isinstance(policy, Oracle):  # Its first call may compile, which is no part of a decision's time.
+            simulate(policy, self.model, Scenarios.of(self.model, 2, Pool.VALIDATION))
         outcomes = simulate(policy, self.model, self.scenarios)
         measured = {
             "overrides": int(outcomes.overrides.sum()),
