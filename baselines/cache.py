@@ -3,9 +3,9 @@
 import contextlib
 import functools
 import hashlib
-import inspect
 import json
 import os
+import sys
 from pathlib import Path
 
 import platformdirs
@@ -37,7 +37,8 @@ def _solved(env_id: str, settings_json: str, method: str) -> Oracle:
     model, folder = make_model(env_id, **json.loads(settings_json)), cache_folder()
     if folder is None:
         return _solve_in_full(model, method)
-    sources = list(map(_source_digest, [type(model), find_method(model, method), Model, Oracle]))
+    classes = (type(model), find_method(model, method), Model, Oracle)
+    sources = [_source_digest(one.__module__.partition(".")[0]) for one in classes]
     key = json.dumps([mg_env.__version__, env_id, settings_json, method, sources])
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.oracle.npz"
     with contextlib.suppress(InputError):  # A missing or damaged entry is solved again.
@@ -59,13 +60,20 @@ def _solve_in_full(model: Model, method: str) -> Oracle:
 
 
 @functools.cache
-def _source_digest(kind: type) -> str:
-    """Of the code in a class's folder: an edited solver must not be answered from the cache."""
-    try:
-        files = sorted(Path(inspect.getfile(kind)).parent.glob("*.py"))
-    except (OSError, TypeError):  # Defined at a prompt, so it cannot be recognised again.
+def _source_digest(module_name: str) -> str:
+    """Of the code around a top-level module: an edited solver must not be answered from the cache."""
+    module = sys.modules.get(module_name)
+    if folders := getattr(module, "__path__", None):
+        files = {file for folder in folders for file in Path(folder).rglob("*.py")}
+    elif script := getattr(module, "__file__", None):
+        # A script may sit in a home folder, so below its own folder only what is imported counts.
+        folder = Path(script).parent
+        imported = (Path(getattr(one, "__file__", None) or "") for one in list(sys.modules.values()))
+        files = {file for file in imported if folder in file.parents and "site-packages" not in file.parts}
+        files |= set(folder.glob("*.py"))
+    else:  # Defined at a prompt, so it cannot be recognised again.
         return os.urandom(16).hex()
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files) if file.is_file())).hexdigest()
 
 
 def _drop_oldest(folder: Path) -> None:

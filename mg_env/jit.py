@@ -3,12 +3,17 @@
 import functools
 import hashlib
 import inspect
+import re
 import sys
 from collections.abc import Callable
+from enum import Enum, EnumMeta
+from numbers import Number
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,7 +37,7 @@ def parallel_kernel(function: Function) -> Function:
 
 def _compile(function: Function, **flags: bool) -> Function:
     # Numba watches only a kernel's own file, so an oracle would keep physics that has since changed.
-    # It names cache files after the function: a digest of the imported kernels goes into that name.
+    # It names cache files after the function: a digest of what the file imports goes into that name.
     function.__qualname__ += "_" + _source_digest(function.__module__)
     jit = functools.partial(numba.njit, function, nogil=True, error_model="numpy", **flags)
     try:
@@ -42,16 +47,39 @@ def _compile(function: Function, **flags: bool) -> Function:
 
 
 def _source_digest(module_name: str) -> str:
-    """A digest of a module's file and of every module of kernels that it imports."""
+    """A digest of a module's file, and of the kernels and constants that it names from other files."""
     if module_name not in _source_digests:
-        names = vars(sys.modules[module_name])
-        imported = {
-            value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
-            for value in names.values()
-        }
-        source = Path(names.get("__file__", ""))
-        digest = hashlib.sha256(source.read_bytes() if source.is_file() else b"")
-        for name in sorted(imported & _source_digests.keys()):
-            digest.update(_source_digests[name].encode())
+        module = sys.modules[module_name]
+        file = Path(getattr(module, "__file__", None) or "")
+        source = file.read_bytes() if file.is_file() else b""
+        digest = hashlib.sha256(source)
+        names = {*re.findall(r"\w+(?:\.\w+)*", source.decode(errors="replace")), *vars(module)}
+        for name in sorted(name for name in names if not name.startswith("__")):
+            digest.update(_fingerprint(_look_up(module, name)))
         _source_digests[module_name] = digest.hexdigest()[:10]
     return _source_digests[module_name]
+
+
+def _look_up(value: Any, dotted_name: str) -> Any:
+    """Follow a name such as `physics.OFF` for as long as it leads through modules."""
+    for name in dotted_name.split("."):
+        if inspect.ismodule(value):
+            value = vars(value).get(name)
+    return value
+
+
+def _fingerprint(value: Any) -> bytes:
+    """What numba freezes into compiled code when a kernel names this value."""
+    if isinstance(value, np.ndarray):
+        return repr((value.shape, value.dtype)).encode() + value.tobytes()
+    if isinstance(value, tuple):
+        return b"(" + b",".join(map(_fingerprint, value)) + b")"
+    if isinstance(value, Number | str | np.generic | Enum):
+        return repr(value).encode()
+    if isinstance(value, EnumMeta):
+        return _fingerprint(tuple(value))
+    if isinstance(value, type) and issubclass(value, tuple):
+        return _fingerprint(getattr(value, "_fields", ()))
+    if is_jitted(value):
+        return _source_digests.get(value.__module__, "").encode()
+    return b""
