@@ -14,8 +14,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 from agents.learners import first_scenario
 from agents.recipes import Recipe, first_method
 from baselines import Oracle
-from baselines.cache import default_solution
-from baselines.progress import track
+from baselines.core.cache import default_solution
+from baselines.core.progress import track
 from mg_env import Model
 
 _IMITATING = 2  # A purpose of `first_scenario`.

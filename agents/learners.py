@@ -17,7 +17,7 @@ from agents.house_policy import HousePolicy
 from agents.recipes import ALGORITHMS, Recipe, first_method
 from agents.shaping import AgainstRule, StockValue
 from agents.staggering import StaggeredEnvs
-from baselines.cache import default_solution
+from baselines.core.cache import default_solution
 from mg_env import InputError, MicrogridVectorEnv, Model, VectorActionMask
 from mg_env.district import DistrictModel
 from mg_env.errors import unknown_name, whole_number

@@ -11,7 +11,7 @@ import joblib
 
 from agents.recipes import Recipe, algorithm_name, algorithms, make_recipe
 from agents.runs import RECORD, Run
-from baselines.progress import track
+from baselines.core.progress import track
 from mg_env import InputError, Model, make_model
 from mg_env.errors import import_extra
 

@@ -21,7 +21,7 @@ from agents.imitation import imitate
 from agents.recipes import Recipe, make_recipe
 from agents.runs import Curve, Run
 from baselines import Scorer
-from baselines.progress import task
+from baselines.core.progress import task
 from mg_env import InputError, Model, Pool, make_model
 from mg_env.errors import import_extra
 from mg_env.files import replacing

@@ -1,19 +1,24 @@
 """The answers: each model's oracles and rules, and scoring against them."""
 
-from baselines.backtesting import backtest
-from baselines.datasets import make_dataset
-from baselines.estimates import LowerBound
-from baselines.explaining import Explanation, explain
-from baselines.oracle import Explainer, Hindsight, Oracle, Plans, Solution
-from baselines.progress import show_progress
-from baselines.registry import methods, register_methods, solve
-from baselines.report import Report
-from baselines.scoring import Scorer, score
-from baselines.simulation import rollout
-from baselines.storage import load
+from baselines import former_names
+from baselines.core.oracle import AccuracyWarning, Explainer, Hindsight, Oracle, Plans, Solution
+from baselines.core.progress import show_progress
+from baselines.core.registry import methods, register_methods, solve
+from baselines.core.storage import load
+from baselines.evaluation.backtesting import backtest
+from baselines.evaluation.datasets import make_dataset
+from baselines.evaluation.explaining import Explanation, explain
+from baselines.evaluation.report import Report
+from baselines.evaluation.scoring import Scorer, score
+from baselines.evaluation.simulation import rollout
+from baselines.evaluation.tuning import TunedRule
+from baselines.numerics.estimates import LowerBound
 from baselines.studies import Study, study
 
+former_names.keep_importable()
+
 __all__ = [
+    "AccuracyWarning",
     "Explainer",
     "Explanation",
     "Hindsight",
@@ -24,6 +29,7 @@ __all__ = [
     "Scorer",
     "Solution",
     "Study",
+    "TunedRule",
     "backtest",
     "explain",
     "load",

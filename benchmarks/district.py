@@ -47,7 +47,7 @@ def results(nodes, methods, sddp_seconds):
             line += f"; {100 * (report.mean_cost / report.lower_bound - 1):.2f}% above the bound"
         elif reference is not None:
             extra = 100 * (report.costs - reference[:episodes]) / reference[:episodes].mean()
-            line += f"; {extra.mean():+.2f}% ± {baselines.estimates.ci95(extra):.2f} against dadp"
+            line += f"; {extra.mean():+.2f}% ± {baselines.numerics.estimates.ci95(extra):.2f} against dadp"
         print(f"{line}; bounds {report.lower_bound}, {report.upper_bound}; {report.details}", flush=True)
 
 

@@ -8,7 +8,7 @@ import time
 import gymnasium as gym
 
 import baselines
-from baselines.estimates import ci95
+from baselines.numerics.estimates import ci95
 
 IDS = ("Microgrid-FiniteFuel-v0", "Microgrid-FiniteFuelScarce-v0")
 GRIDS = ((1, 19, 25), (2, 37, 49), (4, 71, 95), (8, 141, 95), (4, 141, 189))

@@ -2,7 +2,7 @@
 
 import baselines
 import mg_env
-from baselines.tables import with_interval
+from baselines.evaluation.tables import with_interval
 
 ISLANDED = "Microgrid-Islanded-v0"
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.sources import find_policy, import_user_module
+from baselines.evaluation.sources import find_policy, import_user_module
 from mg_env import Model
 from mg_env.registry import build_model
 from mg_env.settings import parse_assignments

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 import baselines
-from baselines.sources import find_policy
-from baselines.tables import with_interval
+from baselines.evaluation.sources import find_policy
+from baselines.evaluation.tables import with_interval
 from mg_cli import arguments, output
 
 

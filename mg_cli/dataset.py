@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 import baselines
-from baselines.scoring import DEFAULT_EPISODES
-from baselines.sources import find_policy
+from baselines.evaluation.scoring import DEFAULT_EPISODES
+from baselines.evaluation.sources import find_policy
 from mg_cli import arguments, output
 
 

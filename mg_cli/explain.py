@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 import baselines
-from baselines.scoring import DEFAULT_EPISODES
-from baselines.tables import number, with_interval
+from baselines.evaluation.scoring import DEFAULT_EPISODES
+from baselines.evaluation.tables import number, with_interval
 from mg_cli import arguments, output
 from mg_env.files import require_writable
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.tables import number
+from baselines.evaluation.tables import number
 from mg_cli import arguments, output
 from mg_env import InputError, fit_site
 from mg_env.data import ReadOptions

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from baselines.scoring import DEFAULT_EPISODES
+from baselines.evaluation.scoring import DEFAULT_EPISODES
 from mg_cli import arguments, output
 from mg_env import InputError, Model
 from mg_env.files import require_writable

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -13,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from baselines import Report, show_progress
-from baselines.tables import number, with_interval
+from baselines.evaluation.tables import number, with_interval
 from mg_env.settings import flatten
 
 if TYPE_CHECKING:
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
 @contextmanager
 def working() -> Iterator[None]:
     """Show progress, and keep whatever a policy or a solver prints out of the result."""
-    with redirect_stdout(sys.stderr), show_progress():
+    with redirect_stdout(sys.stderr), show_progress(), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: note(f"mg-env: warning: {message}")
         yield
 
 
@@ -58,7 +60,7 @@ def print_report(report: Report, as_json: bool, **extra: Any) -> None:
     fields = {
         "mean cost": f"{with_interval(report.mean_cost, report.ci95)} {report.currency}",
         "regret": with_interval(report.regret, report.regret_ci95),
-        "gap to the oracle": "" if report.gap_percent is None else f"{report.gap_percent:z.2f}%",
+        "gap to the oracle": _percent(report.gap_percent),
         "score": ""
         if report.score is None
         else f"{report.score:z.1f} (0 at the best rule, 100 at the oracle)",
@@ -67,6 +69,8 @@ def print_report(report: Report, as_json: bool, **extra: Any) -> None:
         "solver's value": number(report.value),
         "lower bound": number(report.lower_bound),
         "upper bound": number(report.upper_bound),
+        "oracle's estimated error": _percent(report.estimated_error_percent),
+        "oracle's certified gap": _percent(report.certified_gap_percent),
         "solved in": "" if report.solve_seconds is None else f"{report.solve_seconds:.2f} s",
     }
     for key, value in flatten({"per episode": report.metrics, **report.details, **extra}).items():
@@ -75,6 +79,12 @@ def print_report(report: Report, as_json: bool, **extra: Any) -> None:
     kind = " (a bound: it sees the future)" if report.kind == "bound" else ""
     print(f"{report.policy}{kind} on {report.env}, {report.episodes:,} episodes")
     print_table(("", ""), [(name, text) for name, text in fields.items() if text])
+    for warning in report.warnings:
+        print(f"Warning: {warning}")
+
+
+def _percent(value: float | None) -> str:
+    return "" if value is None else f"{value:z.2f}%"
 
 
 def save_figures(figures: Mapping[str, "Figure"], folder: Path) -> None:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import baselines
-from baselines.policies import policy_name
-from baselines.scoring import DEFAULT_EPISODES
+from baselines.evaluation.policies import policy_name
+from baselines.evaluation.scoring import DEFAULT_EPISODES
 from mg_cli import arguments, output
 from mg_env import Model, Pool
 from mg_env.files import require_writable

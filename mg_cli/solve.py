@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 import baselines
-from baselines.registry import solve_with
-from baselines.scoring import DEFAULT_EPISODES
+from baselines.core.registry import solve_with
+from baselines.evaluation.scoring import DEFAULT_EPISODES
 from mg_cli import arguments, output
 from mg_cli.score import episode_picture
 from mg_env.files import require_writable

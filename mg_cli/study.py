@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from baselines import studies
-from baselines.scoring import DEFAULT_EPISODES
+from baselines.evaluation.scoring import DEFAULT_EPISODES
 from mg_cli import arguments, output
 from mg_env.files import require_writable
 from mg_env.settings import parse_assignments

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import baselines
-from baselines.scoring import DEFAULT_EPISODES
+from baselines.evaluation.scoring import DEFAULT_EPISODES
 from mg_cli import arguments, output
 from mg_env import InputError
 from mg_env.files import write_json

@@ -12,9 +12,9 @@ from agents.leaderboard.boards import EPISODES, Board
 from agents.leaderboard.results import Failure, Result, read_results
 from agents.runs import BEST, RECORD, Run, load_agent
 from baselines import Oracle, methods
-from baselines.policies import policy_name
-from baselines.simulation import Scenarios, simulate
-from baselines.sources import find_policy
+from baselines.evaluation.policies import policy_name
+from baselines.evaluation.simulation import Scenarios, simulate
+from baselines.evaluation.sources import find_policy
 from mg_env import InputError, Pool, make_model
 
 _SAME_MEAN = 1e-4  # Relative. Another machine's rounding can flip a close decision now and then.
@@ -80,6 +80,7 @@ class Contest:
                 f"{1e6 * outcomes.policy_seconds / outcomes.costs.size / self.model.steps:.3g}"
             ),
             "mg_env_version": mg_env.__version__,
+            "warnings": outcomes.warnings + (policy.solution.warnings if isinstance(policy, Oracle) else []),
             "costs": [float(f"{cost:.7g}") for cost in outcomes.costs],
         }
         return Result.from_layers(entry, measured, {"board": self.board}, {"name": name} if name else {})

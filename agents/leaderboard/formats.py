@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from agents.leaderboard.ranking import Row, Table
 from agents.leaderboard.results import Failure
-from baselines.tables import csv_table, markdown_table, markdown_text, number, with_interval
+from baselines.evaluation.tables import csv_table, markdown_table, markdown_text, number, with_interval
 
 LEGEND = (
     "Intervals are 95%, over the scenarios. Regret is paired against the oracle. Score is 0 at the best rule "
@@ -58,7 +58,7 @@ def caption(table: Table) -> str:
     return (
         f"{board.episodes:,} scenarios of version {board.scenario_version}, checksum {board.checksum}. "
         f"Costs in {board.currency}."
-    )
+    ) + "".join(f" Warning: {warning}" for warning in table.warnings)
 
 
 def to_markdown(tables: Sequence[Table], failures: Sequence[Failure] = ()) -> str:

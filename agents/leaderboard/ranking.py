@@ -9,8 +9,8 @@ import numpy as np
 
 from agents.leaderboard.boards import Board
 from agents.leaderboard.results import Result
-from baselines.estimates import ci95
-from baselines.scoring import comparison
+from baselines.evaluation.scoring import comparison
+from baselines.numerics.estimates import ci95
 
 
 @dataclass
@@ -42,6 +42,7 @@ class Row:
 class Table:
     board: Board
     rows: list[Row]
+    warnings: tuple[str, ...] = ()  # From solvers that did not reach their tolerance.
 
 
 def rank(results: Iterable[Result]) -> list[Table]:
@@ -67,7 +68,8 @@ def _table(entries: list[list[Result]]) -> Table:
         else:
             first = place
         row.rank = first + 1
-    return Table(entries[0][0].board, rows)
+    warnings = dict.fromkeys(warning for seeds in entries for warning in seeds[0].warnings)
+    return Table(entries[0][0].board, rows, tuple(warnings))
 
 
 def _costs(seeds: list[Result]) -> np.ndarray:

@@ -13,7 +13,7 @@ from agents.leaderboard.boards import Board, slug
 from mg_env import InputError, Section
 from mg_env.files import read_json, write_text
 
-FORMAT, VERSION = "mg-env result", 1
+FORMAT, VERSION = "mg-env result", 2  # Version 1 has no warnings.
 
 
 class Training(Section):
@@ -37,6 +37,7 @@ class Result(Section):
     blackouts: int = Field(ge=0)
     decision_microseconds: float = Field(ge=0)  # In a batch of all the board's episodes.
     mg_env_version: str
+    warnings: tuple[str, ...] = ()  # From a solver that did not reach its tolerance.
     costs: tuple[float, ...]
 
     @model_validator(mode="after")

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from baselines.core.oracle import OptionsType, Oracle
 from baselines.diesel.continuation import Continuation, GridOptions, look_ahead
-from baselines.oracle import OptionsType, Oracle
 from mg_env.diesel import DieselModel, physics
 from mg_env.diesel.physics import Plant
 from mg_env.diesel.stepping import CHARGE, DEMAND

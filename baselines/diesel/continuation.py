@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
+from baselines.core.resources import require_memory
 from baselines.diesel import bellman
 from baselines.diesel.lattice import aligned_charge_nodes
-from baselines.resources import require_memory
 from mg_env import Section
 from mg_env.demand import demand_paths
 from mg_env.diesel import DieselModel, physics

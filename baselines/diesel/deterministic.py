@@ -5,13 +5,13 @@ import functools
 import numpy as np
 from pydantic import Field
 
+from baselines.core.oracle import Hindsight, Plans, Solution
+from baselines.core.resources import require_memory, thread_map
 from baselines.diesel import bellman, continuation
 from baselines.diesel.acting import DieselOracle, TableOracle
 from baselines.diesel.continuation import GridOptions
 from baselines.diesel.lattice import aligned_charge_nodes
-from baselines.estimates import spans_cells
-from baselines.oracle import Hindsight, Plans, Solution
-from baselines.resources import require_memory, thread_map
+from baselines.numerics.estimates import spans_cells
 from mg_env.demand import DemandProcess, drift_kw
 from mg_env.diesel import DieselModel, physics
 from mg_env.diesel.physics import Plant

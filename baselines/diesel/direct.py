@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from baselines.core.oracle import Solution
 from baselines.diesel.continuation import forecast_kw
 from baselines.diesel.plans import PlanOracle, replayed
-from baselines.oracle import Solution
 from mg_env import Section
 from mg_env.diesel import DieselModel
 from mg_env.diesel.physics import Plant

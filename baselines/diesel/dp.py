@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field
 
+from baselines.core.oracle import Explainer, Solution
+from baselines.core.progress import track
 from baselines.diesel import bellman, continuation
 from baselines.diesel.acting import TableOracle
 from baselines.diesel.continuation import GridOptions
 from baselines.diesel.relaxation import relaxation_bound
-from baselines.estimates import LowerBound
-from baselines.oracle import Explainer, Solution
-from baselines.progress import track
-from baselines.quadrature import gaussian_weights
+from baselines.numerics.estimates import LowerBound
+from baselines.numerics.quadrature import gaussian_weights
 from mg_env.demand import drift_kw
 from mg_env.diesel import DieselModel
 from mg_env.diesel.stepping import CHARGE, DEMAND, RUNNING

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from baselines.policies import admitted_actions
+from baselines.evaluation.policies import admitted_actions
 from mg_env.diesel import DieselModel
 from mg_env.rendering import new_figure
 

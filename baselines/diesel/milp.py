@@ -12,9 +12,9 @@ import highspy
 import numpy as np
 from pydantic import Field
 
+from baselines.core.oracle import Solution
 from baselines.diesel.continuation import forecast_kw
 from baselines.diesel.plans import PlanOracle, replayed
-from baselines.oracle import Solution
 from mg_env import InputError, Section
 from mg_env.diesel import DieselModel, physics
 from mg_env.diesel.physics import Plant

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from baselines.core.oracle import OptionsType, Solution
 from baselines.diesel.acting import DieselOracle
-from baselines.oracle import OptionsType, Solution
-from baselines.simulation import rollout
+from baselines.evaluation.simulation import rollout
 from mg_env.diesel import DieselModel, physics
 from mg_env.diesel.physics import Plant
 from mg_env.diesel.stepping import CHARGE, DEMAND

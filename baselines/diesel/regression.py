@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import Field
 from scipy.stats import qmc
 
+from baselines.core.oracle import Solution
+from baselines.core.progress import track
+from baselines.core.resources import require_memory
 from baselines.diesel import bellman, continuation
 from baselines.diesel.acting import TableOracle
 from baselines.diesel.bases import Local, Polynomial
 from baselines.diesel.continuation import GridOptions
-from baselines.oracle import Solution
-from baselines.progress import track
-from baselines.resources import require_memory
 from mg_env import Pool
 from mg_env.demand import drift_kw
 from mg_env.diesel import DieselModel

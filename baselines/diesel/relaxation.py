@@ -14,11 +14,11 @@ import functools
 
 import numpy as np
 
+from baselines.core.resources import thread_map
 from baselines.diesel import bellman
 from baselines.diesel.continuation import Continuation, for_any_demand, opening_value, values_on_grid
-from baselines.estimates import LowerBound, spans_cells
-from baselines.quadrature import shifted_lattice
-from baselines.resources import thread_map
+from baselines.numerics.estimates import LowerBound, spans_cells
+from baselines.numerics.quadrature import shifted_lattice
 from mg_env import Pool
 from mg_env.demand import drift_kw
 from mg_env.diesel import DieselModel

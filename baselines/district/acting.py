@@ -4,9 +4,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from baselines.core.oracle import Oracle
+from baselines.core.resources import spread
 from baselines.district.merit import BATTERY_KW, HEATER_KW, WORTH, empty_order, merit_order
-from baselines.oracle import Oracle
-from baselines.resources import spread
 from mg_env import Section
 from mg_env.district import DistrictModel
 from mg_env.district.demand import ELECTRICITY, HOT_WATER

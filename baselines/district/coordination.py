@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from baselines.progress import task
+from baselines.core.progress import task
 
 # From a point and a smoothing, to a value to minimise and its gradient.
 Objective = Callable[[np.ndarray, float], tuple[float, np.ndarray]]

@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import Field
 from scipy import optimize
 
+from baselines.core.oracle import Solution
+from baselines.core.resources import require_memory, spread
 from baselines.district import cuts, priced
 from baselines.district.acting import NodalOracle
 from baselines.district.coordination import Search
 from baselines.district.deterministic import penalised_floors
-from baselines.estimates import LowerBound, ci95
-from baselines.oracle import Solution
-from baselines.resources import require_memory, spread
+from baselines.numerics.estimates import LowerBound, ci95
 from mg_env import Pool, Section
 from mg_env.district import DistrictModel
 from mg_env.district.demand import ELECTRICITY

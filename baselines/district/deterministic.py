@@ -5,12 +5,12 @@ import functools
 import numpy as np
 from pydantic import Field
 
+from baselines.core.oracle import Hindsight, Plans, Solution
+from baselines.core.resources import spread, thread_map
 from baselines.district import cuts
 from baselines.district.acting import DistrictOracle, safe_actions
 from baselines.district.planner import Extras, Planner, plan, planner_of, terminal_extras
 from baselines.district.priced import distinct_draws
-from baselines.oracle import Hindsight, Plans, Solution
-from baselines.resources import spread, thread_map
 from mg_env import Section
 from mg_env.district import DistrictModel
 from mg_env.district.demand import ELECTRICITY, HOT_WATER

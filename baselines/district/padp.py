@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field
 
+from baselines.core.oracle import Solution
+from baselines.core.resources import require_memory, spread
 from baselines.district.acting import NodalOracle
 from baselines.district.allotted import solve_house
 from baselines.district.coordination import Search
-from baselines.oracle import Solution
-from baselines.resources import require_memory, spread
 from mg_env import Section
 from mg_env.district import DistrictModel
 from mg_env.district.market import empty_bids, settle

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field
 
+from baselines.core.oracle import Solution
+from baselines.core.progress import task
 from baselines.district.acting import DistrictOracle
 from baselines.district.programme import step_programme
 from baselines.district.quantisation import quantise
 from baselines.district.stage import Stage
-from baselines.estimates import ci95
-from baselines.oracle import Solution
-from baselines.progress import task
+from baselines.numerics.estimates import ci95
 from mg_env import Pool, Section
 from mg_env.district import DistrictModel
 from mg_env.scenarios import uniform

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from baselines.core.oracle import OptionsType, Oracle
 from baselines.finite_fuel.bellman import Problem
-from baselines.oracle import OptionsType, Oracle
 from mg_env.finite_fuel import FiniteFuelModel, physics
 from mg_env.finite_fuel.stepping import BATTERY, DEMAND, TANK
 from mg_env.jit import kernel

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
+from baselines.core.resources import require_memory
 from baselines.finite_fuel import bellman
 from baselines.finite_fuel.bellman import Problem
-from baselines.resources import require_memory
 from mg_env import Section
 from mg_env.finite_fuel import FiniteFuelModel, physics
 from mg_env.finite_fuel.stepping import BATTERY, DEMAND, TANK

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field
 
-from baselines.estimates import LowerBound
+from baselines.core.oracle import Explainer, Solution
+from baselines.core.progress import track
+from baselines.core.resources import spread
 from baselines.finite_fuel import bellman
 from baselines.finite_fuel.acting import FiniteFuelOracle
 from baselines.finite_fuel.bellman import Problem
 from baselines.finite_fuel.continuation import Continuation, GridOptions, action_costs, empty_continuation
 from baselines.finite_fuel.relaxation import relaxation_bound
-from baselines.oracle import Explainer, Solution
-from baselines.progress import track
-from baselines.quadrature import gaussian_weights
-from baselines.resources import spread
+from baselines.numerics.estimates import LowerBound
+from baselines.numerics.quadrature import gaussian_weights
 from mg_env.demand import drift_kw
 from mg_env.finite_fuel import FiniteFuelModel, physics
 from mg_env.finite_fuel.stepping import BATTERY, DEMAND, TANK

@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from baselines.policies import admitted_actions
+from baselines.evaluation.policies import admitted_actions
 from mg_env import Batch, rendering
 from mg_env.finite_fuel import FiniteFuelModel, physics
 

@@ -3,12 +3,12 @@
 import joblib
 import numpy as np
 
-from baselines.estimates import spans_cells
+from baselines.core.oracle import Hindsight, Plans
+from baselines.core.resources import require_memory, thread_map
 from baselines.finite_fuel import bellman
 from baselines.finite_fuel.bellman import Problem
 from baselines.finite_fuel.continuation import GridOptions
-from baselines.oracle import Hindsight, Plans
-from baselines.resources import require_memory, thread_map
+from baselines.numerics.estimates import spans_cells
 from mg_env.finite_fuel import FiniteFuelModel, physics
 from mg_env.jit import kernel
 

@@ -8,12 +8,12 @@ shifted lattice, which is unbiased and shares nothing with the recursion's quadr
 
 import numpy as np
 
-from baselines.estimates import LowerBound, spans_cells
+from baselines.core.resources import thread_map
 from baselines.finite_fuel import bellman
 from baselines.finite_fuel.bellman import Problem
 from baselines.finite_fuel.continuation import Continuation, bracket
-from baselines.quadrature import shifted_lattice
-from baselines.resources import thread_map
+from baselines.numerics.estimates import LowerBound, spans_cells
+from baselines.numerics.quadrature import shifted_lattice
 from mg_env import Pool
 from mg_env.demand import drift_kw
 from mg_env.finite_fuel import FiniteFuelModel, physics

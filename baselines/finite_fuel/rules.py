@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from baselines.core.oracle import Kind, OptionsType
 from baselines.finite_fuel.acting import FiniteFuelOracle
 from baselines.finite_fuel.bellman import Problem
-from baselines.oracle import Kind, OptionsType
 from mg_env import Section
 from mg_env.finite_fuel import physics
 from mg_env.finite_fuel.stepping import DEMAND, TANK
@@ -18,7 +18,7 @@ _GENERATOR = (physics.GENERATOR_FULL, physics.GENERATOR_LIMITED)
 
 
 class PriorityRule(FiniteFuelOracle[OptionsType]):
-    kind: ClassVar[Kind] = "rule"
+    kind: Kind = "rule"
     sources: ClassVar[tuple[int, ...]]  # The first admissible one meets a deficit.
 
     def rank(self, steps: np.ndarray, states: np.ndarray, masks: np.ndarray) -> np.ndarray:

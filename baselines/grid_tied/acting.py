@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.oracle import OptionsType, Oracle
+from baselines.core.oracle import OptionsType, Oracle
 from mg_env.grid_tied import GridTiedModel
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.core.resources import require_memory
 from baselines.grid_tied.narrowing import narrowed_plant
-from baselines.resources import require_memory
 from mg_env.grid_tied import GridTiedModel, physics
 from mg_env.grid_tied.physics import Plant
 from mg_env.grid_tied.stepping import CHARGE, EXCHANGE, GENERATOR, OUTPUT, SOLAR, WIND

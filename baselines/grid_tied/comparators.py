@@ -4,10 +4,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from baselines.core.oracle import Hindsight, Plans, Solution
+from baselines.core.resources import thread_map
 from baselines.grid_tied.acting import GridTiedOracle
 from baselines.grid_tied.programme import Plan, Planner
-from baselines.oracle import Hindsight, Plans, Solution
-from baselines.resources import thread_map
 from mg_env import Section
 from mg_env.grid_tied import GridTiedModel
 

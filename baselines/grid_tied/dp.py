@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field
 
+from baselines.core.oracle import Explainer, Solution
 from baselines.grid_tied import bellman
 from baselines.grid_tied.acting import GridTiedOracle
 from baselines.grid_tied.narrowing import narrowed_plant, net_load_range_kw
-from baselines.oracle import Explainer, Solution
 from mg_env import Section
 from mg_env.grid_tied import GridTiedModel
 from mg_env.grid_tied.physics import Plant

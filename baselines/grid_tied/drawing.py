@@ -8,9 +8,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from baselines.evaluation.policies import admitted_actions
 from baselines.grid_tied.objectives import EMISSIONS, REVENUE, SHED, as_costs
 from baselines.grid_tied.reference import ReferenceFront
-from baselines.policies import admitted_actions
 from mg_env import rendering
 from mg_env.grid_tied import GridTiedModel
 

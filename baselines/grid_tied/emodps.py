@@ -8,6 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
+from baselines.core.oracle import Solution
+from baselines.core.progress import task
+from baselines.core.resources import require_memory
+from baselines.evaluation.simulation import Scenarios
 from baselines.grid_tied import families
 from baselines.grid_tied.acting import GridTiedOracle
 from baselines.grid_tied.families import Outlook, Sample
@@ -21,10 +25,6 @@ from baselines.grid_tied.objectives import (
     as_costs,
     shed_limit_kwh,
 )
-from baselines.oracle import Solution
-from baselines.progress import task
-from baselines.resources import require_memory
-from baselines.simulation import Scenarios
 from mg_env import InputError, Pool, Section
 from mg_env.errors import unknown_name, whole_number
 from mg_env.grid_tied import GridTiedModel

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from baselines.core.oracle import Oracle
+from baselines.core.registry import solve
+from baselines.evaluation.simulation import Scenarios, simulate
 from baselines.grid_tied.dp import COARSE, DynamicProgramme
-from baselines.oracle import Oracle
-from baselines.registry import solve
-from baselines.simulation import Scenarios, simulate
 from mg_env import InputError, make_model
 from mg_env.grid_tied import GridTiedModel
 from mg_env.grid_tied.stepping import LOAD

@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.core.resources import thread_map
+from baselines.evaluation.scoring import DEFAULT_EPISODES
+from baselines.evaluation.simulation import Scenarios
 from baselines.grid_tied import geometry
 from baselines.grid_tied.dp import COARSE, DynamicProgramme
 from baselines.grid_tied.emodps import PolicySearch
@@ -24,9 +27,6 @@ from baselines.grid_tied.objectives import (
     scales,
     shed_limit_kwh,
 )
-from baselines.resources import thread_map
-from baselines.scoring import DEFAULT_EPISODES
-from baselines.simulation import Scenarios
 from mg_env import InputError, Pool
 from mg_env.errors import whole_number
 from mg_env.grid_tied import GridTiedModel

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from baselines.core.progress import track
+from baselines.core.registry import solve
+from baselines.core.storage import load
+from baselines.evaluation.simulation import rollout
 from baselines.grid_tied.emodps import PolicySearch
 from baselines.grid_tied.objectives import COLUMNS, EMISSIONS, SHED, grid_tied_model, measure
 from baselines.grid_tied.reference import ReferenceFront, reference_front
-from baselines.progress import track
-from baselines.registry import solve
-from baselines.simulation import rollout
-from baselines.storage import load
 from mg_env import InputError
 from mg_env.files import replacing
 

@@ -1,6 +1,6 @@
 """The sensitivity studies of Alasseur et al.: noise, start cost, curtailment, and ignoring the noise."""
 
-from baselines.registry import solve
+from baselines.core.registry import solve
 from baselines.studies.result import Row, Study, line_figure
 from baselines.studies.varying import Values, cost_columns, report_of, saving_columns, vary
 from mg_env import InputError

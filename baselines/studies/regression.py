@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from baselines.cache import default_solution
-from baselines.oracle import Oracle
-from baselines.progress import track
-from baselines.registry import solve
-from baselines.resources import thread_map
-from baselines.scoring import Scorer
+from baselines.core.cache import default_solution
+from baselines.core.oracle import Oracle
+from baselines.core.progress import track
+from baselines.core.registry import solve
+from baselines.core.resources import thread_map
+from baselines.evaluation.scoring import Scorer
 from baselines.studies.result import Row, Study
 from mg_env import Section
 from mg_env.diesel import DieselModel

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from baselines.tables import csv_table, number, with_interval
+from baselines.evaluation.tables import csv_table, number, with_interval
 from mg_env.files import write_text
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field
 
-from baselines.estimates import ci95
-from baselines.policies import as_batch_policy
-from baselines.registry import solve
-from baselines.simulation import Scenarios, play
+from baselines.core.registry import solve
+from baselines.evaluation.policies import as_batch_policy
+from baselines.evaluation.simulation import Scenarios, play
+from baselines.numerics.estimates import ci95
 from baselines.studies.result import Row, Study, line_figure
 from baselines.studies.varying import Values, cost_columns, report_of, vary
 from mg_env import InputError, Pool

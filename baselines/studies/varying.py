@@ -5,11 +5,11 @@ from typing import Any
 
 from pydantic import Field
 
-from baselines.estimates import ci95
-from baselines.registry import find_method, solve
-from baselines.report import Report
-from baselines.resources import thread_map
-from baselines.scoring import score
+from baselines.core.registry import find_method, solve
+from baselines.core.resources import thread_map
+from baselines.evaluation.report import Report
+from baselines.evaluation.scoring import score
+from baselines.numerics.estimates import ci95
 from baselines.studies.result import Row, Study, line_figure
 from mg_env import Model, Section
 

@@ -18,7 +18,7 @@ from scipy.interpolate import make_interp_spline
 
 import baselines
 from baselines.diesel.continuation import Continuation
-from baselines.quadrature import gaussian_weights
+from baselines.numerics.quadrature import gaussian_weights
 from mg_env.demand import drift_kw, opening_kw
 from mg_env.diesel import DieselModel
 

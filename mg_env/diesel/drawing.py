@@ -5,11 +5,11 @@ from matplotlib.figure import Figure
 
 from mg_env import rendering
 from mg_env.diesel.demand import load_and_solar_kw
-from mg_env.diesel.model import DieselModel
-from mg_env.model import Columns
+from mg_env.diesel.physics import Plant
+from mg_env.model import Columns, Model
 
 
-def draw_dispatch(model: DieselModel, figure: Figure, history: Columns) -> None:
+def draw_dispatch(model: Model, plant: Plant, figure: Figure, history: Columns) -> None:
     power, charge = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     hours = model.step_hours * np.arange(len(history["demand_kw"]) + 1)
     power.axhline(0, color="0.7", linewidth=0.8)
@@ -28,7 +28,7 @@ def draw_dispatch(model: DieselModel, figure: Figure, history: Columns) -> None:
     power.set(ylabel="Power (kW)", xlim=(0, model.steps * model.step_hours))
     power.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=6, frameon=False)
 
-    stored_kwh = np.append(model.plant.initial_kwh, history["battery_kwh"])
+    stored_kwh = np.append(plant.initial_kwh, history["battery_kwh"])
     charge.fill_between(hours, stored_kwh, color=rendering.BATTERY, alpha=0.25, linewidth=0)
     charge.plot(hours, stored_kwh, color=rendering.BATTERY)
-    charge.set(xlabel="Hour", ylabel="Battery (kWh)", ylim=(0, 1.05 * model.plant.max_kwh or 1))
+    charge.set(xlabel="Hour", ylabel="Battery (kWh)", ylim=(0, 1.05 * plant.max_kwh or 1))

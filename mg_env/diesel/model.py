@@ -114,4 +114,4 @@ class DieselModel(Model[DieselSettings]):
     def draw(self, figure: "Figure", history: Columns) -> None:
         from mg_env.diesel.drawing import draw_dispatch
 
-        draw_dispatch(self, figure, history)
+        draw_dispatch(self, self.plant, figure, history)

@@ -1,25 +1,22 @@
 """The picture of a fit against its data."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 
+from mg_env.data import Readings
 from mg_env.rendering import BATTERY, GENERATOR, new_figure
-
-if TYPE_CHECKING:
-    from mg_env.site.fitting import SiteFit
+from mg_env.site.estimation import DemandFit
 
 _LAG_HOURS = 48
 
 
-def fit_figure(site: "SiteFit") -> Figure:
-    fit, rows = site.demand, site.fitted_rows
+def fit_figure(name: str, readings: Readings, rows: int, fit: DemandFit) -> Figure:
+    """`fit` was made on the first `rows` of the readings."""
     figure = new_figure(13, 4)
-    figure.suptitle(f"The fit to {site.file.name}", parse_math=False)
+    figure.suptitle(f"The fit to {name}", parse_math=False)
     profile, memory, shocks = figure.subplots(1, 3)
 
-    hours, residual_kw = site.readings.hour_of_day[:rows].astype(int), site.readings.residual_kw[:rows]
+    hours, residual_kw = readings.hour_of_day[:rows].astype(int), readings.residual_kw[:rows]
     known = np.isfinite(residual_kw)
     seen = np.unique(hours[known])
     bands = np.array([np.quantile(residual_kw[known & (hours == hour)], (0.1, 0.9)) for hour in seen])
@@ -35,7 +32,7 @@ def fit_figure(site: "SiteFit") -> Figure:
     profile.plot(times, fit.daily_kw, color=GENERATOR, label="fitted profile")
     profile.set(xlabel="Hour of the day", ylabel="Residual demand (kW)", xticks=range(0, 25, 6))
 
-    deviations_kw = fit.deviations_kw(site.readings, rows)
+    deviations_kw = fit.deviations_kw(readings, rows)
     if fit.shock_kw:
         lags = np.arange(min(round(_LAG_HOURS / fit.step_hours), rows // 2) + 1)
         filled, present = np.nan_to_num(deviations_kw), np.isfinite(deviations_kw).astype(float)

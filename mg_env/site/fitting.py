@@ -30,13 +30,14 @@ class SiteFit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the commented TOML that the diesel and finite-fuel environments take as `config`."""
-        write_text(path, site_toml(self, Path(path)))
+        text = site_toml(self.file, self.options, self.readings, self.fitted_rows, self.demand, Path(path))
+        write_text(path, text)
 
     def figure(self) -> "Figure":
         """The fit against the data: profile, autocorrelation and residuals."""
         from mg_env.site.drawing import fit_figure
 
-        return fit_figure(self)
+        return fit_figure(self.file.name, self.readings, self.fitted_rows, self.demand)
 
 
 def fit_site(

@@ -4,22 +4,24 @@ import json
 import os
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from mg_env.data import Readings, ReadOptions
 from mg_env.settings import SITE_FORMAT_VERSION
-
-if TYPE_CHECKING:
-    from mg_env.site.fitting import SiteFit
+from mg_env.site.estimation import DemandFit
 
 _HORIZON_HOURS = 168
 # Round figures for a small diesel set. The file asks its reader to replace them.
 _IDLE_L_PER_RATED_KWH, _L_PER_KWH, _PRICE_PER_L = 0.08, 0.25, 1.5
 
 
-def site_toml(site: "SiteFit", path: Path) -> str:
-    demand, residual_kw = site.demand, site.readings.residual_kw[: site.fitted_rows]
+def site_toml(
+    file: Path, read_options: ReadOptions, readings: Readings, fitted_rows: int, demand: DemandFit, path: Path
+) -> str:
+    """The text to save at `path`, for a demand fitted to the first rows of the readings in `file`."""
+    residual_kw = readings.residual_kw[:fitted_rows]
     typical_kw = float(np.nanmean(np.abs(residual_kw)))
     deficits_kw = residual_kw[residual_kw > 0] if (residual_kw > 0).any() else np.array([typical_kw])
     rating_kw, battery_kwh = _rounded(1.25 * deficits_kw.max(), 2), _rounded(4 * typical_kw, 2)
@@ -28,7 +30,7 @@ def site_toml(site: "SiteFit", path: Path) -> str:
     idle_l_per_hour = _IDLE_L_PER_RATED_KWH * rating_kw
     full_load_cost = _PRICE_PER_L * (idle_l_per_hour + _L_PER_KWH * rating_kw)
     profile = ", ".join(repr(_rounded(value, 5)) for value in demand.daily_kw)
-    options = site.options.model_dump(exclude_defaults=True)
+    options = read_options.model_dump(exclude_defaults=True)
     reader_lines = "".join(f"read.{key} = {_toml(value)}\n" for key, value in options.items())
     return f"""\
 # A site for mg-env's diesel and finite-fuel environments: pass it as --config.
@@ -87,8 +89,8 @@ fuel.idle_l_per_hour = {_rounded(0.35 * limited_kw, 2)!r}
 
 # The readings that `mg-env backtest` replays. The fit saw only those before test_from_hour.
 [data]
-file = {_toml(_relative(site.file, path.parent))}
-test_from_hour = {site.fitted_rows * demand.step_hours!r}  # counted from the first reading
+file = {_toml(_relative(file, path.parent))}
+test_from_hour = {fitted_rows * demand.step_hours!r}  # counted from the first reading
 {reader_lines}"""
 
 

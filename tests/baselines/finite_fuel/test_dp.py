@@ -5,8 +5,8 @@ import pytest
 
 import baselines
 import mg_env
+from baselines.evaluation.simulation import Scenarios, play
 from baselines.finite_fuel import bellman
-from baselines.simulation import Scenarios, play
 from mg_env import Pool
 from mg_env.rendering import to_rgb
 

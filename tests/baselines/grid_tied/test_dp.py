@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import baselines
-from baselines.estimates import ci95
 from baselines.grid_tied.bellman import noise_quadrature
 from baselines.grid_tied.dp import COARSE
+from baselines.numerics.estimates import ci95
 from mg_env import InputError, make_model
 
 grid_tied = functools.partial(make_model, "Microgrid-GridTied-v0")

@@ -10,9 +10,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from baselines import storage
-from baselines.cache import default_solution
-from baselines.registry import methods
+from baselines.core import archive, storage
+from baselines.core.cache import default_solution
+from baselines.core.registry import methods
 from mg_env import InputError, Model
 
 
@@ -21,7 +21,7 @@ def find_policy(source: str, model: Model, load_agent: Callable[[Path], Any]) ->
     path = Path(source)
     if source in methods(model):
         return default_solution(model, source)
-    if path.is_dir() or (path.suffix == ".zip" and path.exists() and not storage.is_oracle_file(path)):
+    if path.is_dir() or (path.suffix == ".zip" and path.exists() and not archive.is_oracle_file(path)):
         return load_agent(path)
     if path.exists():
         return storage.load(path, model)

@@ -10,7 +10,7 @@ from typing import TypeVar
 import joblib
 import numpy as np
 
-from baselines.progress import track
+from baselines.core.progress import track
 from mg_env import InputError
 
 Item = TypeVar("Item")

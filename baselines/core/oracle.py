@@ -1,16 +1,17 @@
 """What every method provides: a solution, and a policy that acts on it."""
 
 import os
-import time
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
-from numba.core import event
 
-from baselines.estimates import LowerBound
+from baselines.core import archive
+from baselines.core.progress import stopwatch
+from baselines.numerics.estimates import BoundWithheld, LowerBound
 from mg_env import InputError, Model, Section
 
 if TYPE_CHECKING:
@@ -19,6 +20,15 @@ if TYPE_CHECKING:
 ModelType = TypeVar("ModelType", bound=Model)
 OptionsType = TypeVar("OptionsType", bound=Section)
 Kind = Literal["oracle", "policy", "rule", "bound"]
+
+
+class AccuracyWarning(UserWarning):
+    """A solver did not reach the accuracy that was asked of it."""
+
+    @classmethod
+    def issue(cls, messages: Iterable[str]) -> None:
+        for message in messages:
+            warnings.warn(message, cls, stacklevel=1)  # From one place, so that Python shows each once.
 
 
 @dataclass
@@ -31,6 +41,10 @@ class Solution:
     upper_bound: float | None = None
     details: dict[str, Any] = field(default_factory=dict)  # JSON, shown with the report.
     solve_seconds: float | None = None
+    estimated_error_percent: float | None = None  # The solver's own estimate, from refining its grid.
+    certified_gap_percent: float | None = None  # How far its policy's cost is above `lower_bound`, at most.
+    warnings: list[str] = field(default_factory=list)  # Whole sentences, shown wherever the solution is.
+    converged: bool = True  # An iterative method that stopped short of its tolerance is no oracle.
 
     @property
     def interrupted(self) -> bool:
@@ -46,13 +60,15 @@ class Oracle(Generic[ModelType, OptionsType]):
     """
 
     method: ClassVar[str]
-    kind: ClassVar[Kind] = "oracle"
+    kind: Kind = "oracle"
     options_type: ClassVar[type[Section]] = Section
 
     def __init__(self, model: ModelType, options: OptionsType, solution: Solution) -> None:
         self.model = model
         self.options = options
         self.solution = solution
+        if self.kind == "oracle" and not solution.converged:
+            self.kind = "policy"
 
     @classmethod
     def unsuitable(cls, model: ModelType) -> str | None:
@@ -69,7 +85,10 @@ class Oracle(Generic[ModelType, OptionsType]):
         raise NotImplementedError
 
     def estimate_bound(self) -> LowerBound | None:
-        """A lower bound on the optimum that takes further work, where the method has one."""
+        """A lower bound on the optimum that takes further work, where the method has one.
+
+        Raises `BoundWithheld` where it cannot vouch for one on these settings.
+        """
         return None
 
     def figures(self) -> dict[str, "Figure"]:
@@ -78,18 +97,21 @@ class Oracle(Generic[ModelType, OptionsType]):
 
     @classmethod
     def solve(cls, model: ModelType, options: OptionsType) -> Self:
-        compiling: list[float] = []
-        began = time.perf_counter()
-        with event.install_timer("numba:compiler_lock", compiling.append):
+        with stopwatch() as seconds:
             solution = cls.compute(model, options)
-        solution.solve_seconds = max(0.0, time.perf_counter() - began - sum(compiling))
+            solution.solve_seconds = seconds()
+        AccuracyWarning.issue(solution.warnings)
         return cls(model, options, solution)
 
     def bound(self) -> LowerBound | None:
         """Estimate the lower bound once, and keep it in the solution if it is the best so far."""
         solution = self.solution
         if "bound" not in solution.details:
-            bound = self.estimate_bound()
+            try:
+                bound = self.estimate_bound()
+            except BoundWithheld as reason:
+                solution.details["bound_withheld"] = str(reason)
+                return None
             if bound is None:
                 return None
             solution.details["bound"] = asdict(bound)
@@ -123,9 +145,14 @@ class Oracle(Generic[ModelType, OptionsType]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file, which `baselines.load` reads without running any code from it."""
-        from baselines.storage import save
-
-        save(self, path)
+        header = {
+            "env": self.model.env_id,
+            "settings": self.model.settings.model_dump(mode="json"),
+            "method": self.method,
+            "options": self.options.model_dump(mode="json"),
+            "solution": {key: value for key, value in vars(self.solution).items() if key != "arrays"},
+        }
+        archive.write(path, header, self.solution.arrays)
 
     def _checked_masks(self, action_masks: np.ndarray, rows: int) -> np.ndarray:
         masks = np.ascontiguousarray(np.atleast_2d(action_masks), np.bool_)
@@ -163,13 +190,15 @@ class Plans:
     actions: np.ndarray  # (episodes, steps, *action shape)
     costs: np.ndarray  # (episodes,)
     allowances: np.ndarray | float = 0.0  # How far a grid may have put `costs` above the true minimum.
+    warnings: list[str] = field(default_factory=list)
+    bound_withheld: str | None = None  # Why `costs` less `allowances` cannot be vouched for as a bound.
 
 
 class Hindsight(Oracle[ModelType, OptionsType]):
     """Plans each episode knowing its weather. That is a bound on the optimum, and no policy."""
 
     method = "hindsight"
-    kind: ClassVar[Kind] = "bound"
+    kind: Kind = "bound"
 
     def plan(self, weather: np.ndarray) -> Plans:
         """Plans for rows of `model.weather`. The scorer replays them through the environment."""

@@ -11,9 +11,9 @@ from pathlib import Path
 import platformdirs
 
 import mg_env
-from baselines import storage
-from baselines.oracle import Oracle
-from baselines.registry import find_method, solve
+from baselines.core import storage
+from baselines.core.oracle import Oracle
+from baselines.core.registry import find_method, solve
 from mg_env import InputError, Model, make_model
 
 _WORTH_KEEPING_SECONDS = 0.5

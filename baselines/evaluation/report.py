@@ -31,6 +31,10 @@ class Report:
     metrics: dict[str, float]  # Means per episode: each item of cost, and the model's own figures.
     details: dict[str, Any]  # What else the solver has to say.
     costs: np.ndarray = field(repr=False, compare=False)  # Of each episode.
+    # The next two describe the scored solver where it measures itself, and otherwise the default oracle.
+    estimated_error_percent: float | None = None  # Its own estimate, from refining its grid.
+    certified_gap_percent: float | None = None  # How far it is above a lower bound, at most.
+    warnings: list[str] = field(default_factory=list)  # From the scored solver, and from the default oracle.
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but `costs`, ready for JSON."""

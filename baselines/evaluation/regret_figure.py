@@ -1,30 +1,35 @@
 """The picture of where a policy's regret arises."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from mg_env.rendering import GENERATOR, new_figure
+from baselines.evaluation.report import Report
+from mg_env import Model
 
 if TYPE_CHECKING:
-    from baselines.explaining import Explanation
+    from matplotlib.figure import Figure
 
 
-def regret_figure(explanation: "Explanation") -> Figure:
-    model, report = explanation.model, explanation.report
+def regret_figure(
+    model: Model, report: Report, regrets: np.ndarray, by_hour: np.ndarray, visited: Mapping[str, np.ndarray]
+) -> "Figure":
+    """`regrets` and each state variable in `visited` are by step and episode."""
+    from mg_env.rendering import GENERATOR, new_figure
+
     figure = new_figure(12.5, 4)
     daily, running, states = figure.subplots(1, 3)
     label = f"Regret per episode ({model.currency})"
-    daily.bar(np.arange(24), explanation.by_hour(), align="edge", color=GENERATOR)
+    daily.bar(np.arange(24), by_hour, align="edge", color=GENERATOR)
     daily.set(xlabel="Hour of the day", xticks=range(0, 25, 6))
     daily.set_ylabel(label, parse_math=False)
-    so_far = np.append(0, explanation.regrets.mean(axis=1).cumsum())
+    so_far = np.append(0, regrets.mean(axis=1).cumsum())
     running.plot(model.step_hours * np.arange(model.steps + 1), so_far, color=GENERATOR)
     running.set(xlabel="Hour of the episode", ylabel="Regret so far")
 
-    (across, first), (up, second) = list(explanation.states.items())[:2]
-    weights = explanation.regrets.ravel() / report.episodes
+    (across, first), (up, second) = list(visited.items())[:2]
+    weights = regrets.ravel() / report.episodes
     mesh = states.hist2d(first.ravel(), second.ravel(), 20, weights=weights, cmap="Oranges", vmin=0)[3]
     states.set(xlabel=across, ylabel=up)
     figure.colorbar(mesh).set_label(label, parse_math=False)

@@ -4,9 +4,9 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from baselines.registry import methods
-from baselines.report import Report
-from baselines.scoring import Scorer
+from baselines.core.registry import methods
+from baselines.evaluation.report import Report
+from baselines.evaluation.scoring import Scorer
 from mg_env import make_model
 from mg_env.site import held_out_windows
 

@@ -23,6 +23,10 @@ def spans_cells(paths_kw: np.ndarray, step_hours: float, cell_kwh: float) -> boo
     return bool(step_hours * np.ptp(paths_kw.cumsum(axis=1), axis=0).max() > _CELLS_TO_SPAN * cell_kwh)
 
 
+class BoundWithheld(Exception):
+    """No lower bound can be vouched for on these settings. The message says why."""
+
+
 @dataclass(frozen=True)
 class LowerBound:
     """A sample estimate of a lower bound on the optimum."""

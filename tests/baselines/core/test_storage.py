@@ -4,7 +4,7 @@ import pytest
 
 import baselines
 import mg_env
-from baselines import cache, storage
+from baselines.core import archive, cache
 
 ISLANDED = "Microgrid-Islanded-v0"
 
@@ -42,7 +42,7 @@ def test_cut_foreign_pickled_and_newer_files_are_refused(env, tmp_path, monkeypa
         with pytest.raises(mg_env.InputError, match="not an mg-env oracle, or is damaged"):
             baselines.load(tmp_path / name)
     with monkeypatch.context() as later_release:
-        later_release.setattr(storage, "VERSION", 99)
+        later_release.setattr(archive, "VERSION", 99)
         oracle.save(tmp_path / "newer")
     with pytest.raises(mg_env.InputError, match=r"version 99.*upgrade"):
         baselines.load(tmp_path / "newer")

@@ -26,7 +26,7 @@ def test_a_cached_oracle_follows_a_change_in_a_subfolder(tmp_path, module, parts
     folder.mkdir(parents=True)
     (folder.parent / "solver.py").write_text(SOLVER.format(parts=parts))
     script = (
-        f"import {module}, mg_env; from baselines.cache import default_solution; "
+        f"import {module}, mg_env; from baselines.core.cache import default_solution; "
         "print(default_solution(mg_env.make_model('Microgrid-Islanded-v0')).value)"
     )
     printed = []

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
@@ -36,6 +37,14 @@ def show_progress() -> Iterator[None]:
             yield
     finally:
         _display.reset(token)
+
+
+@contextmanager
+def stopwatch() -> Iterator[Callable[[], float]]:
+    """Yields a function that gives the seconds spent in this block so far, less those of compilation."""
+    compiling, began = event.TimingListener(), time.perf_counter()
+    with event.install_listener("numba:compiler_lock", compiling):
+        yield lambda: max(0.0, time.perf_counter() - began - (compiling.duration if compiling.done else 0.0))
 
 
 @contextmanager

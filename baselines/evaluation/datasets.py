@@ -12,12 +12,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.cache import default_solution
-from baselines.oracle import Hindsight
-from baselines.policies import BatchPolicy, as_batch_policy, policy_name
-from baselines.progress import track
-from baselines.resources import require_memory
-from baselines.simulation import Scenarios, play
+from baselines.core.cache import default_solution
+from baselines.core.oracle import Hindsight
+from baselines.core.progress import track
+from baselines.core.resources import require_memory
+from baselines.evaluation.policies import BatchPolicy, as_batch_policy, policy_name
+from baselines.evaluation.simulation import Scenarios, play
 from mg_env import InputError, Model, Pool, make_model
 from mg_env.errors import import_extra, whole_number
 

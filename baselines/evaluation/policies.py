@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.oracle import Oracle
+from baselines.core.oracle import Oracle
 from mg_env import Batch, InputError, Model
 from mg_env.episodes import Episodes
 

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from baselines.cache import default_solution
-from baselines.estimates import ci95
-from baselines.oracle import Explainer, Oracle
-from baselines.progress import track
-from baselines.registry import methods
-from baselines.report import Report
-from baselines.resources import require_memory
-from baselines.scoring import DEFAULT_EPISODES, Scorer
-from baselines.simulation import play, prepare
+from baselines.core.cache import default_solution
+from baselines.core.oracle import Explainer, Oracle
+from baselines.core.progress import track
+from baselines.core.registry import methods
+from baselines.core.resources import require_memory
+from baselines.evaluation.regret_figure import regret_figure
+from baselines.evaluation.report import Report
+from baselines.evaluation.scoring import DEFAULT_EPISODES, Scorer
+from baselines.evaluation.simulation import play, prepare
+from baselines.numerics.estimates import ci95
 from mg_env import InputError, Model, Pool
 
 
@@ -79,14 +80,13 @@ class Explanation:
         }
 
     def figures(self) -> dict[str, Any]:
-        from baselines.regret_figure import regret_figure
-
         name = self.report.policy
         policies = {
             name: self.policy,
             "oracle" if name == self.oracle.method else self.oracle.method: self.oracle,
         }
-        return {"regret": regret_figure(self), "control-maps": self.oracle.control_maps(policies)}
+        regret = regret_figure(self.model, self.report, self.regrets, self.by_hour(), self.states)
+        return {"regret": regret, "control-maps": self.oracle.control_maps(policies)}
 
 
 def explain(

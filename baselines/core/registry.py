@@ -4,7 +4,7 @@ import pkgutil
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from baselines.oracle import Oracle
+from baselines.core.oracle import Oracle
 from mg_env import InputError, Model, make_model
 from mg_env.errors import unknown_name
 

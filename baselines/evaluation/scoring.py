@@ -7,13 +7,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.cache import default_solution
-from baselines.estimates import ci95
-from baselines.oracle import Oracle, Solution
-from baselines.policies import policy_name
-from baselines.registry import methods
-from baselines.report import Report
-from baselines.simulation import Scenarios, simulate
+from baselines.core.cache import default_solution
+from baselines.core.oracle import AccuracyWarning, Oracle, Solution
+from baselines.core.registry import methods
+from baselines.evaluation.policies import policy_name
+from baselines.evaluation.report import Report
+from baselines.evaluation.simulation import Scenarios, simulate
+from baselines.numerics.estimates import ci95
 from mg_env import InputError, Pool, make_model
 
 DEFAULT_EPISODES = 1000
@@ -41,6 +41,7 @@ class Scorer:
         _require_unchanged_interface(env)
         self.scenarios = Scenarios.of(self.model, episodes, seed, options)
         self._costs: dict[str, np.ndarray] = {}
+        self._reference: Solution | None = None  # The default oracle's, once it has been played.
 
     def score(self, policy: Any, *, name: str | None = None, compare: bool = True) -> Report:
         model = self.model
@@ -51,7 +52,7 @@ class Scorer:
         if isinstance(policy, Oracle):
             solution = policy.solution
             if policy.options == policy.options_type() and not solution.interrupted:
-                self._costs[policy.method] = outcomes.costs
+                self._keep(policy, outcomes.costs)
         if len(self.scenarios.replay):  # The solver's figures are about the model's weather, not this.
             solution = dataclasses.replace(solution, value=None, lower_bound=None, upper_bound=None)
         lower_bound = solution.lower_bound
@@ -59,6 +60,11 @@ class Scorer:
         if floors is not None and np.isfinite(floors).all() and (margin := ci95(floors)) is not None:
             lower_bound = float(floors.mean()) - margin
         oracle, rule_means = self._yardsticks() if compare and methods(model) else (None, [])
+        reference = (self._reference if compare else None) or Solution()
+        measures_itself = (solution.estimated_error_percent, solution.certified_gap_percent) != (None, None)
+        measured = solution if measures_itself else reference
+        warnings = list(dict.fromkeys([*solution.warnings, *outcomes.warnings, *reference.warnings]))
+        AccuracyWarning.issue(warnings)
         return Report(
             env=model.env_id,
             policy=name or policy_name(policy),
@@ -75,18 +81,25 @@ class Scorer:
             kind=policy.kind if isinstance(policy, Oracle) else "policy",
             currency=model.currency,
             metrics={key: float(values.mean()) for key, values in outcomes.metrics.items()},
-            details=solution.details,
+            details=solution.details | ({"bound_withheld": why} if (why := outcomes.bound_withheld) else {}),
             costs=outcomes.costs,
+            estimated_error_percent=measured.estimated_error_percent,
+            certified_gap_percent=measured.certified_gap_percent,
+            warnings=warnings,
         )
 
     def method_costs(self, method: str | None = None) -> np.ndarray:
         """Each episode's cost under a method with its default options; by default, the oracle."""
         method = method or next(iter(methods(self.model)))
         if method not in self._costs:
-            self._costs[method] = simulate(
-                default_solution(self.model, method), self.model, self.scenarios
-            ).costs
+            policy = default_solution(self.model, method)
+            self._keep(policy, simulate(policy, self.model, self.scenarios).costs)
         return self._costs[method]
+
+    def _keep(self, policy: Oracle, costs: np.ndarray) -> None:
+        if policy.method == next(iter(methods(self.model)), None):
+            self._reference = policy.solution
+        self._costs[policy.method] = costs
 
     def _yardsticks(self) -> tuple[np.ndarray, list[float]]:
         rules = [name for name, one in methods(self.model).items() if one.kind == "rule"]

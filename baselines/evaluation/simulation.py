@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.oracle import Hindsight
-from baselines.policies import BatchPolicy, as_batch_policy, policy_name
-from baselines.progress import task
+from baselines.core.oracle import Hindsight, Plans
+from baselines.core.progress import task
+from baselines.evaluation.policies import BatchPolicy, as_batch_policy, policy_name
 from mg_env import InputError, MicrogridVectorEnv, Model, Pool, VectorActionMask, make_model
 from mg_env.errors import whole_number
 from mg_env.scenarios import consecutive_seeds
@@ -65,6 +65,8 @@ class Outcomes:
     metrics: dict[str, np.ndarray]
     policy_seconds: float  # Of processor time, in all.
     floors: np.ndarray | None  # From hindsight: no policy's cost in that episode is lower.
+    warnings: list[str]  # From hindsight too.
+    bound_withheld: str | None
 
 
 def play(policy: BatchPolicy, model: Model, scenarios: Scenarios) -> Iterator[Transition]:
@@ -102,14 +104,17 @@ def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
     sums, lasts = np.zeros((2, count, len(keys)))
     blackouts, overrides, floors = np.zeros((3, count))
     peaks = {key: np.full(count, -np.inf) for key in model.peak_keys}
-    done, seconds = 0, 0.0
+    done, seconds, withheld = 0, 0.0, None
+    warnings: list[str] = []
     with task(f"Scoring {policy_name(policy)}", count) as update:
         for batch in scenarios.batches():
             size = batch.seeds.size
             rows = slice(done, done + size)
             began = time.process_time()
-            act, floors[rows] = prepare(policy, model, batch)
-            if isinstance(policy, Hindsight):
+            act, plans = prepare(policy, model, batch)
+            if plans:
+                floors[rows], withheld = plans.costs - plans.allowances, withheld or plans.bound_withheld
+                warnings = warnings or plans.warnings
                 seconds += time.process_time() - began
             for transition in play(act, model, batch):
                 seconds += transition.policy_seconds
@@ -130,7 +135,9 @@ def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
         overrides,
         items | model.metrics(totals, finals) | {f"peak_{key}": peak for key, peak in peaks.items()},
         seconds,
-        np.minimum(floors, costs) if isinstance(policy, Hindsight) else None,
+        np.minimum(floors, costs) if isinstance(policy, Hindsight) and not withheld else None,
+        warnings,
+        withheld,
     )
 
 
@@ -144,9 +151,9 @@ def rollout(
     return {key: np.concatenate([info[key] for info in steps]) for key in model.info_keys}
 
 
-def prepare(policy: Any, model: Model, scenarios: Scenarios) -> tuple[BatchPolicy, np.ndarray | float]:
+def prepare(policy: Any, model: Model, scenarios: Scenarios) -> tuple[BatchPolicy, Plans | None]:
     if not isinstance(policy, Hindsight):
-        return as_batch_policy(policy, model), -np.inf
+        return as_batch_policy(policy, model), None
     policy.model.require_same_problem(model, f"the {policy.method} solver")
     plans = policy.plan(scenarios.weather(model))
-    return (lambda observations, masks, step: plans.actions[:, step]), plans.costs - plans.allowances
+    return (lambda observations, masks, step: plans.actions[:, step]), plans

@@ -1,0 +1,1 @@
+"""What a method is, the registry of methods, and saving, loading and caching their solutions."""

@@ -1,0 +1,1 @@
+"""Playing policies, and reporting how they did."""

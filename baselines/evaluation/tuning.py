@@ -1,0 +1,120 @@
+"""`tuned-rule`: a threshold rule whose few numbers are tuned on training scenarios.
+
+The search is the cross-entropy method (Rubinstein and Kroese, 2004). Each generation plays a population of
+candidates on fresh scenarios, and refits a Gaussian to the cheapest. A run-off on more scenarios then
+chooses among the generations' winners. The work is counted in steps, so every machine finds the same rule.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.core.oracle import Kind, ModelType, Oracle, Solution
+from baselines.core.progress import track
+from mg_env import Pool, Section
+from mg_env.scenarios import consecutive_seeds, normals
+
+_GENERATIONS = 10
+_ELITE_SHARE = 0.15
+_RUN_OFF_SHARE = 0.2  # Of the work.
+_FEWEST_CANDIDATES, _MOST_CANDIDATES = 24, 4096
+_ROWS_AT_ONCE = 8192  # More would not stay in the processor's cache.
+
+
+class Parameter(NamedTuple):
+    """The range in which one of a rule's numbers is sought, and an operator's first guess at it."""
+
+    low: float
+    high: float
+    guess: float
+
+
+class TunedRule(Oracle[ModelType, Section]):
+    """A rule with at most six numbers. A model's subclass gives `parameters` and `actions`."""
+
+    method = "tuned-rule"
+    kind: Kind = "rule"
+
+    @classmethod
+    def parameters(cls, model: ModelType) -> dict[str, Parameter]:
+        """The rule's numbers, by names with units."""
+        raise NotImplementedError
+
+    @classmethod
+    def actions(
+        cls, model: ModelType, numbers: np.ndarray, observations: np.ndarray, masks: np.ndarray | None
+    ) -> np.ndarray:
+        """An action for each row of observations, under the same row of `numbers`."""
+        raise NotImplementedError
+
+    @classmethod
+    def tuning_steps(cls, model: ModelType) -> float:
+        """How many steps of the environment the search may play: about two seconds' worth."""
+        return 3e7
+
+    def act(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
+        numbers = np.tile(self.solution.arrays["numbers"], (len(observations), 1))
+        return self.actions(self.model, numbers, observations, masks)
+
+    @classmethod
+    def compute(cls, model: ModelType, options: Section) -> Solution:
+        parameters = cls.parameters(model)
+        low, high, guess = np.array(list(parameters.values()), float).T
+        episodes = cls.tuning_steps(model) / model.steps
+        per_generation = (1 - _RUN_OFF_SHARE) * episodes / _GENERATIONS
+        noisy = bool(np.ptp(model.weather(consecutive_seeds(Pool.TRAINING, 4)), axis=0).any())
+        population = int(
+            np.clip(per_generation**0.55 if noisy else per_generation, _FEWEST_CANDIDATES, _MOST_CANDIDATES)
+        )
+        scenarios = max(1, int(per_generation / population)) if noisy else 1
+
+        finalists, centre, covariance = (
+            [guess],
+            (guess + (low + high) / 2) / 2,
+            np.diag(((high - low) / 3) ** 2),
+        )
+        for generation in track(range(_GENERATIONS), "Tuning the rule"):
+            candidates = _drawn(centre, covariance, population, generation).clip(low, high)
+            candidates[0] = finalists[-1]
+            costs = cls.mean_costs(model, candidates, consecutive_seeds(generation * scenarios, scenarios))
+            elite = candidates[np.argsort(costs, kind="stable")[: int(_ELITE_SHARE * population)]]
+            # Spread is measured from the old centre, so that a search still on the move does not stall.
+            covariance = 0.3 * covariance + 0.7 * (elite - centre).T @ (elite - centre) / len(elite)
+            centre = elite.mean(axis=0)
+            finalists += [centre, elite[0]]
+
+        run_off = max(1, int(_RUN_OFF_SHARE * episodes / len(finalists))) if noisy else 1
+        costs = cls.mean_costs(
+            model, np.array(finalists), consecutive_seeds(_GENERATIONS * scenarios, run_off)
+        )
+        best = finalists[int(costs.argmin())]
+        return Solution({"numbers": best}, details=dict(zip(parameters, best.tolist(), strict=True)))
+
+    @classmethod
+    def mean_costs(cls, model: ModelType, candidates: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+        """Each candidate's mean cost behind the mask, on the same scenarios."""
+        groups = np.array_split(
+            candidates, min(len(candidates), -(-len(candidates) * seeds.size // _ROWS_AT_ONCE))
+        )
+        return np.concatenate([cls._play(model, group, seeds) for group in groups])
+
+    @classmethod
+    def _play(cls, model: ModelType, candidates: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+        numbers = np.repeat(candidates, seeds.size, axis=0)
+        batch, costs = model.new_batch(len(numbers)), np.zeros(len(numbers))
+        batch.seeds = np.tile(seeds, len(candidates))
+        masks, action_type = (batch.masks, np.int64) if model.discrete else (None, np.float64)
+        model.start(batch)
+        while batch.step < model.steps:
+            wanted = np.ascontiguousarray(cls.actions(model, numbers, batch.observations, masks), action_type)
+            model.advance(batch, model.nearest_admissible(batch, wanted))
+            costs -= batch.rewards
+            batch.step += 1
+        return costs.reshape(len(candidates), -1).mean(axis=1)
+
+
+def _drawn(centre: np.ndarray, covariance: np.ndarray, count: int, generation: int) -> np.ndarray:
+    """Gaussian candidates, from the project's own generator: NumPy's may change between versions."""
+    seeds = consecutive_seeds(Pool.SOLVER, count * centre.size)
+    factor = np.linalg.cholesky(covariance + np.diag(1e-9 * covariance.diagonal() + 1e-300))
+    return centre + normals(seeds, generation).reshape(count, -1) @ factor.T

@@ -1,0 +1,1 @@
+"""Checks the oracles on seeded random settings. A module for each model draws its cases."""
