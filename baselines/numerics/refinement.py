@@ -23,7 +23,7 @@ class Accuracy(Section):
         default=0.0025,
         gt=0,
         le=0.1,
-        description="The error to reach, as a share of the cost: 0.0025 is 0.25%",
+        description="The error to reach, as a share of the cost",
     )
     budget_seconds: float = Field(default=30.0, gt=0, description="Refining stops short of this time")
     budget_gb: float = Field(default=1.5, gt=0, description="Refining stops short of tables this large")
@@ -103,7 +103,5 @@ def refine(
 
 def missed_tolerance(method: str, error: float, tolerance: float, limit: str) -> str:
     """The warning of a method whose `error`, a share of the cost, stayed above its tolerance."""
-    found = (
-        f"its error is estimated at {100 * error:.2f}%" if math.isfinite(error) else "its error is unknown"
-    )
+    found = f"estimated error {100 * error:.2f}%" if math.isfinite(error) else "error unknown"
     return f"{method} did not reach its tolerance of {100 * tolerance:g}% ({found}) within {limit}."

@@ -21,9 +21,7 @@ for name in arguments.models:
     for seed in range(arguments.first, arguments.first + arguments.cases):
         case = importlib.import_module(f"benchmarks.sweep.{name}").draw(np.random.default_rng(seed), False)
         findings.append(finding := check(case))
-        figures = ", ".join(
-            f"{key} {value:.2f}" for key, value in finding.figures.items() if value is not None
-        )
+        figures = ", ".join(f"{key} {one:.2f}" for key, one in finding.figures.items() if one is not None)
         print(f"{name} {seed}: {figures}{', warned' * finding.warned}", flush=True)
         if finding.faults:
             print(f"  FAULT: {'; '.join(finding.faults)}\n  {case.env_id} {case.settings}", flush=True)

@@ -108,7 +108,7 @@ def test_checking_recomputes_and_finds_a_changed_result(contest):
     [
         (lambda text: text[:300], "damaged or cut short"),
         (lambda text: "[]", "not an mg-env result"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "upgrade mg-env"),
+        (lambda text: text.replace('"version": 2', '"version": 99'), "upgrade mg-env"),
         (lambda text: text.replace('"costs": [', '"costs": [1,'), "201 costs for 200 episodes"),
         (lambda text: text.replace('"costs": [', '"costs": [NaN,'), "finite"),
     ],
