@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mg_env import rendering
-from mg_env.grid_tied.model import GridTiedModel
-from mg_env.model import Columns
+from mg_env.grid_tied.physics import Plant
+from mg_env.model import Columns, Model
 
 EXCHANGE_COLOUR = "#56B4E9"
 
 
-def draw_day(model: GridTiedModel, figure: Figure, history: Columns) -> None:
+def draw_day(model: Model, plant: Plant, prices: np.ndarray, figure: Figure, history: Columns) -> None:
     power, price, charge = figure.subplots(3, sharex=True, height_ratios=(3, 1, 1))
     hours = np.arange(len(history["load_kw"]) + 1)
     above, below = np.zeros((2, hours.size - 1))
@@ -33,10 +33,9 @@ def draw_day(model: GridTiedModel, figure: Figure, history: Columns) -> None:
     if hours.size > 1:
         power.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=7, frameon=False)
 
-    price.stairs(model.prices, np.arange(model.steps + 1), baseline=None, color=rendering.DEMAND)
+    price.stairs(prices, np.arange(model.steps + 1), baseline=None, color=rendering.DEMAND)
     price.set_ylabel(f"Price\n({model.currency}/kWh)", parse_math=False)
 
-    plant = model.plant
     charge.axhspan(plant.min_kwh, plant.max_kwh, color=rendering.BATTERY, alpha=0.12, linewidth=0)
     charge.plot(hours, np.append(plant.initial_kwh, history["battery_kwh"]), color=rendering.BATTERY)
     charge.set(xlabel="Hour", ylabel="Battery\n(kWh)")

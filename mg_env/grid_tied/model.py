@@ -129,7 +129,7 @@ class GridTiedModel(Model[GridTiedSettings]):
     def draw(self, figure: "Figure", history: Columns) -> None:
         from mg_env.grid_tied.drawing import draw_day
 
-        draw_day(self, figure, history)
+        draw_day(self, self.plant, self.prices, figure, history)
 
     def _make_calendar(self) -> np.ndarray:
         """What is known of each step in advance. The closing observation repeats the last step's signals."""

@@ -3,12 +3,17 @@
 The environments, the dynamic programme and the policy search all call these functions.
 """
 
+import math
 from typing import NamedTuple
 
 from mg_env.grid_tied.settings import GridTiedSettings
 from mg_env.jit import inline_kernel
 
-ROUNDING_KW = 1e-7  # A smaller shortfall is no shed load.
+# Actions and observations are float32, so even an exact plan misses the balance by a share of their ranges,
+# and the battery adds those misses up. A smaller imbalance is neither shed nor spilled.
+_ROUNDING = 1e-6
+_MOST_ROUNDING = 1e-4  # Of the peak load, so that a generous limit hides no real shortfall.
+ROUNDING_KW = 1e-7  # The least, which covers float64 arithmetic.
 
 
 class Plant(NamedTuple):
@@ -36,10 +41,13 @@ class Plant(NamedTuple):
     revenue_weight: float
     emissions_weight: float
     shed_weight: float
+    rounding_kw: float
 
 
 def plant_from(settings: GridTiedSettings) -> Plant:
     battery, generator, grid = settings.battery, settings.generator, settings.grid
+    size_kw = generator.max_kw + grid.max_buy_kw + grid.max_sell_kw + battery.capacity_kwh
+    rounding_kw = min(_ROUNDING * size_kw, _MOST_ROUNDING * max(settings.load.mean_kw) or math.inf)
     return Plant(
         min_kwh=battery.min_soc * battery.capacity_kwh,
         max_kwh=battery.max_soc * battery.capacity_kwh,
@@ -63,6 +71,7 @@ def plant_from(settings: GridTiedSettings) -> Plant:
         revenue_weight=settings.weights[0],
         emissions_weight=settings.weights[1],
         shed_weight=settings.weights[2],
+        rounding_kw=max(rounding_kw, ROUNDING_KW),
     )
 
 
@@ -100,8 +109,8 @@ def settle(plant: Plant, battery_kwh: float, deficit_kw: float) -> Balance:
     after_kwh = clip(battery_kwh - asked_kw, plant.min_kwh, plant.max_kwh)
     battery_kw = battery_kwh - after_kwh
     missing_kw = deficit_kw - battery_kw
-    shed_kw = missing_kw if missing_kw > ROUNDING_KW else 0.0
-    return Balance(battery_kw, after_kwh, shed_kw, -missing_kw if missing_kw < -ROUNDING_KW else 0.0)
+    shed_kw = missing_kw if missing_kw > plant.rounding_kw else 0.0
+    return Balance(battery_kw, after_kwh, shed_kw, -missing_kw if missing_kw < -plant.rounding_kw else 0.0)
 
 
 @inline_kernel
