@@ -7,8 +7,9 @@ from baselines.grid_tied.objectives import COLUMNS
 from baselines.grid_tied.reference import ReferenceFront, reference_front
 from baselines.grid_tied.rule import Rule
 from baselines.grid_tied.study import FrontStudy, load_front, search_front, study_front
+from baselines.grid_tied.tuned_rule import TunedThresholds
 
-METHODS = (DynamicProgramme, PolicySearch, Expected, Conservative, Rule, PerfectInformation)
+METHODS = (DynamicProgramme, PolicySearch, Expected, Conservative, Rule, TunedThresholds, PerfectInformation)
 
 __all__ = [
     "COLUMNS",

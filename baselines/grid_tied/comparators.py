@@ -6,8 +6,10 @@ import numpy as np
 
 from baselines.core.oracle import Hindsight, Plans, Solution
 from baselines.core.resources import thread_map
+from baselines.grid_tied.accuracy import least_scale
 from baselines.grid_tied.acting import GridTiedOracle
 from baselines.grid_tied.programme import Plan, Planner
+from baselines.numerics.refinement import Accuracy, missed_tolerance
 from mg_env import Section
 from mg_env.grid_tied import GridTiedModel
 
@@ -48,4 +50,10 @@ class PerfectInformation(Hindsight[GridTiedModel, Section]):
         orders_kw, costs, gaps = map(
             np.array, zip(*(plan for group in groups for plan in group), strict=True)
         )
-        return Plans(self.model.actions_for(orders_kw), costs, gaps)
+        plans = Plans(self.model.actions_for(orders_kw), costs, gaps)
+        scales = np.maximum(np.abs(costs), least_scale(self.model))
+        error, tolerance = (gaps / np.where(scales > 0, scales, np.inf)).max(), Accuracy().tolerance
+        if error > tolerance:
+            limit = "its limit on branch-and-bound nodes; its lower bound still holds"
+            plans.warnings.append(missed_tolerance(self.method, error, tolerance, limit))
+        return plans

@@ -1,18 +1,19 @@
 """`dp`: the stochastic optimum for the model's weights, which is the reference oracle."""
 
 import functools
-import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import Field
 
 from baselines.core.oracle import Explainer, Solution
-from baselines.grid_tied import bellman
+from baselines.grid_tied import accuracy, lookahead
 from baselines.grid_tied.acting import GridTiedOracle
-from baselines.grid_tied.narrowing import narrowed_plant, net_load_range_kw
-from mg_env import Section
+from baselines.grid_tied.bellman import Grid, Tables, solve_tables
+from baselines.grid_tied.narrowing import narrowed_outputs, narrowed_plant
+from baselines.numerics.estimates import BoundWithheld, LowerBound
+from baselines.numerics.refinement import Accuracy, Levels, refine
 from mg_env.grid_tied import GridTiedModel
 from mg_env.grid_tied.physics import Plant
 from mg_env.grid_tied.stepping import CHARGE, OUTPUT
@@ -21,14 +22,20 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class DpOptions(Section):
-    charge_nodes: int = Field(default=121, ge=2)
-    supply_nodes: int = Field(default=221, ge=2)  # Of output plus exchange; both get the same spacing.
-    noise_nodes: int = Field(default=48, ge=2, le=1000)
+class DpOptions(Accuracy):
+    """A count of nodes that is left out is chosen from the problem, and refined."""
+
+    charge_nodes: int | None = Field(default=None, ge=2, description="Nodes across the battery's charge")
+    supply_nodes: int | None = Field(
+        default=None, ge=2, description="Nodes across output plus exchange; the output gets the same spacing"
+    )
+    noise_nodes: int | None = Field(
+        default=None, ge=2, le=1000, description="Nodes across an hour's net load"
+    )
 
 
-COARSE = DpOptions(charge_nodes=49, supply_nodes=89, noise_nodes=24)  # For sweeps over many weights.
-_FEWEST_CELLS = 25  # Across the largest net load.
+_COARSE_GRID = Grid(charge_nodes=49, supply_nodes=89, noise_nodes=24)  # For sweeps over many weights.
+COARSE = DpOptions.from_layers(_COARSE_GRID._asdict())
 
 
 class DynamicProgramme(GridTiedOracle[DpOptions], Explainer):
@@ -40,30 +47,61 @@ class DynamicProgramme(GridTiedOracle[DpOptions], Explainer):
     @classmethod
     def compute(cls, model: GridTiedModel, options: DpOptions) -> Solution:
         plant = narrowed_plant(model)
-        tables = bellman.solve_tables(model, options.charge_nodes, options.supply_nodes, options.noise_nodes)
-        if options == DpOptions():
-            _warn_if_coarse(model, tables.spacing_kw.item())
-        opening = np.zeros(1, np.int64), np.array([[plant.initial_kwh, plant.initial_kw]])
-        value = bellman.costs_to_go(plant, tables, *opening, bellman.best_orders_kw(plant, tables, *opening))
-        return Solution(
-            tables._asdict(), value=value.item(), details={"spacing_kw": tables.spacing_kw.item()}
+        if options.supply_nodes is None:
+            plant = narrowed_outputs(model, plant)
+        given = options.model_dump(include=set(Grid._fields), exclude_none=True)
+        first = accuracy.first_grid(model, plant, options)._replace(**given)
+        assessor = accuracy.Assessor(model, plant, options)
+
+        def grid_at(levels: Levels) -> Grid:
+            return first._replace(
+                **{axis: ((getattr(first, axis) - 1) << n) + 1 for axis, n in levels.items()}
+            )
+
+        return refine(
+            cls.method,
+            lambda levels: assessor.attempt(grid_at(levels)),
+            lambda levels: grid_at(levels).table_bytes(plant, model.steps),
+            [axis for axis in Grid._fields if axis not in given],
+            options,
         )
 
+    @classmethod
+    def coarse(cls, model: GridTiedModel) -> Self:
+        """A quick solution with the `COARSE` options, whose error is not measured."""
+        plant = narrowed_plant(model)
+        tables = solve_tables(model, plant, _COARSE_GRID)
+        value = accuracy.opening_value(plant, tables)
+        return cls(model, COARSE, accuracy.solution_of(plant, _COARSE_GRID, tables, value))
+
+    def estimate_bound(self) -> LowerBound:
+        """Solving finds the bound, which is proven and so has no interval. Older files get it here."""
+        if self.solution.lower_bound is None:
+            accuracy.Assessor(self.model, self.plant, self.options).certify(self.solution, self.tables)
+        if self.solution.lower_bound is None:
+            raise BoundWithheld("no cut passed its check, as the costs span too many orders of magnitude")
+        return LowerBound(mean=self.solution.lower_bound, ci95=0.0, allowance=0.0, samples=0)
+
     @functools.cached_property
-    def tables(self) -> bellman.Tables:
-        return bellman.Tables(**self.solution.arrays)
+    def tables(self) -> Tables:
+        return Tables(*(self.solution.arrays[name] for name in Tables._fields))
 
     @functools.cached_property
     def plant(self) -> Plant:
-        return narrowed_plant(self.model)
+        """The plant whose limits the tables span."""
+        plant = narrowed_plant(self.model)
+        least_kw, most_kw = self.solution.arrays.get("output_range_kw", (plant.min_kw, plant.max_kw))
+        return plant._replace(min_kw=float(least_kw), max_kw=float(most_kw))
 
     def decide(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
-        return bellman.best_orders_kw(self.plant, self.tables, steps, states)
+        return lookahead.best_orders_kw(
+            self.plant, self.tables, steps, states, accuracy.tops_up(self.solution)
+        )
 
     def action_values(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
         model = self.model
         steps, states = model.decode(observations)
-        return bellman.costs_to_go(self.plant, self.tables, steps, states, model.orders_kw(states, actions))
+        return lookahead.costs_to_go(self.plant, self.tables, steps, states, model.orders_kw(states, actions))
 
     def physical_states(self, observations: np.ndarray) -> dict[str, np.ndarray]:
         states = self.model.decode(observations)[1]
@@ -76,19 +114,9 @@ class DynamicProgramme(GridTiedOracle[DpOptions], Explainer):
         return f"generate {generator_kw:.1f} kW and {trade if exchange_kw else 'trade nothing'}"
 
     def control_maps(self, policies: Mapping[str, Any]) -> "Figure":
-        from baselines.grid_tied.drawing import control_maps
+        from baselines.grid_tied.control_maps import control_maps
 
         return control_maps(self.model, policies)
 
     def figures(self) -> dict[str, "Figure"]:
         return {"control-map": self.control_maps({self.method: self})}
-
-
-def _warn_if_coarse(model: GridTiedModel, spacing_kw: float) -> None:
-    load_kw = max(map(abs, net_load_range_kw(model)))
-    if 0 < load_kw < _FEWEST_CELLS * spacing_kw:
-        warnings.warn(
-            f"dp's nodes are {spacing_kw:,.1f} kW apart, for a net load of at most {load_kw:,.1f} kW, so it "
-            "may be well above the optimum: lower generator.max_kw, grid.max_buy_kw or grid.max_sell_kw",
-            stacklevel=2,
-        )

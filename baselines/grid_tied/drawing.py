@@ -1,20 +1,17 @@
-"""Pictures of fronts, after Figures 4 to 6 of Gupta et al., and of what a policy orders."""
+"""Pictures of fronts, after Figures 4 to 6 of Gupta et al.."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from baselines.evaluation.policies import admitted_actions
 from baselines.grid_tied.objectives import EMISSIONS, REVENUE, SHED, as_costs
 from baselines.grid_tied.reference import ReferenceFront
 from mg_env import rendering
 from mg_env.grid_tied import GridTiedModel
 
-_CHARGES, _MOST_HOURS = 61, 48
 _MARKERS = {
     "expected": ("s", rendering.SOLAR),
     "conservative": ("D", rendering.GENERATOR),
@@ -84,30 +81,4 @@ def parallel_axes(model: GridTiedModel, points: np.ndarray, types: Mapping[str, 
     axes.set_axis_off()
     figure.legend(handles=handles[::-1], loc="outside lower center", ncols=4, frameon=False)
     figure.suptitle("The three policy types; higher is better")
-    return figure
-
-
-def control_maps(model: GridTiedModel, policies: Mapping[str, Any]) -> Figure:
-    """A column for each policy: its two orders, across the hour and the charge."""
-    plant, steps = model.plant, range(min(model.steps, _MOST_HOURS))
-    charges_kwh = np.linspace(plant.min_kwh, plant.max_kwh, _CHARGES)
-    states = np.column_stack([charges_kwh, np.full(_CHARGES, plant.initial_kw)])
-    trade_kw = max(plant.max_buy_kw, plant.max_sell_kw) or 1
-    styles: tuple[tuple[str, dict[str, Any]], ...] = (
-        ("Generator (kW)", {"cmap": "viridis", "vmin": plant.min_kw, "vmax": plant.max_kw}),
-        ("Sold (−) or bought (kW)", {"cmap": "RdBu_r", "vmin": -trade_kw, "vmax": trade_kw}),
-    )
-    figure = rendering.new_figure(2.4 + 4.2 * len(policies), 6.4)
-    axes = figure.subplots(2, len(policies), sharex=True, sharey=True, squeeze=False)
-    for column, (name, policy) in enumerate(policies.items()):
-        actions = [admitted_actions(policy, model, model.batch_at(step, states)) for step in steps]
-        orders_kw = np.array([model.orders_kw(states, one) for one in actions]).T
-        for row, (label, style) in enumerate(styles):
-            mesh = axes[row, column].pcolormesh(np.add(steps, 0.5), charges_kwh, orders_kw[row], **style)
-            if column == 0:
-                axes[row, 0].set_ylabel("Battery (kWh)")
-                figure.colorbar(mesh, ax=axes[row], label=label)
-        axes[0, column].set_title(name, fontsize=10, parse_math=False)
-        axes[1, column].set_xlabel("Hour")
-    figure.suptitle(f"Orders after an hour at {plant.initial_kw:g} kW")
     return figure

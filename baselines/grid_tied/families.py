@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
+from baselines.numerics.interpolation import locate
 from mg_env.grid_tied import GridTiedModel, physics
 from mg_env.grid_tied.model import net_load_kw
 from mg_env.grid_tied.physics import Plant
@@ -96,13 +97,9 @@ def _rbf(
 @inline_kernel
 def _schedule_aims_kw(plant: Plant, outlook: Outlook, theta: np.ndarray, step: int) -> tuple[float, float]:
     """The supply that a schedule asks for at a charge of zero, and the exchange that it would like."""
-    knots = theta.size - _TARGETS
-    position = step * (knots - 1) / max(outlook.prices.size - 1, 1)
-    knot = min(int(position), knots - 2)
+    knot, share = locate(step, 0, outlook.prices.size - 1, theta.size - _TARGETS)
     earlier, later = theta[_TARGETS + knot], theta[_TARGETS + knot + 1]
-    target_kwh = plant.min_kwh + (earlier + (position - knot) * (later - earlier)) * (
-        plant.max_kwh - plant.min_kwh
-    )
+    target_kwh = plant.min_kwh + (earlier + share * (later - earlier)) * (plant.max_kwh - plant.min_kwh)
     keenness = physics.clip(theta[_STEEPNESS] * (outlook.price_levels[step] - theta[_THRESHOLD]), 0.0, 1.0)
     bought_kw = max(theta[_MOST_BOUGHT], 0.0) * plant.max_buy_kw
     trade_kw = (1 - keenness) * bought_kw - keenness * plant.max_sell_kw

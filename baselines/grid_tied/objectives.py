@@ -7,7 +7,7 @@ import numpy as np
 from baselines.core.oracle import Oracle
 from baselines.core.registry import solve
 from baselines.evaluation.simulation import Scenarios, simulate
-from baselines.grid_tied.dp import COARSE, DynamicProgramme
+from baselines.grid_tied.dp import DynamicProgramme
 from mg_env import InputError, make_model
 from mg_env.grid_tied import GridTiedModel
 from mg_env.grid_tied.stepping import LOAD
@@ -41,7 +41,7 @@ def measure(policy: Any, model: GridTiedModel, scenarios: Scenarios) -> np.ndarr
 
 def shed_limit_kwh(model: GridTiedModel) -> float:
     """The most shedding of interest: all load that is not critical, on top of what no policy avoids."""
-    unavoidable_kwh = DynamicProgramme.compute(model.with_weights((0, 0, 1)), COARSE).value or 0.0
+    unavoidable_kwh = DynamicProgramme.coarse(model.with_weights((0, 0, 1))).value or 0.0
     return unavoidable_kwh + float(scales(model)[SHED])
 
 

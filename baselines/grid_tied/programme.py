@@ -22,25 +22,37 @@ _MOST_NODES = 2000
 
 class Plan(NamedTuple):
     orders_kw: np.ndarray  # (steps, 2)
-    cost: float
+    cost: float  # Of the orders, played through the physics.
     gap: float  # How far `cost` may lie above the minimum.
 
 
 class Planner:
     """Plans one day after another, each from the last one's basis."""
 
-    def __init__(self, model: GridTiedModel) -> None:
-        self.model = model
+    def __init__(self, model: GridTiedModel, most_seconds: float = np.inf) -> None:
+        self.model, self._most_seconds = model, most_seconds  # For each search with binaries.
         self._linear = _Programme(model, model.forecast_kw, exact=False)
 
     def plan(self, weather_kw: np.ndarray) -> Plan:
         model, plant, net_kw = self.model, self.model.plant, net_load_kw(weather_kw)
-        plan = self._linear.solve(net_kw)
-        replayed = _replayed_cost(plant, model.prices, net_kw, plan.orders_kw)
-        if replayed - plan.cost > _TOLERANCE * max(abs(plan.cost), self._linear.cost_scale):
-            plan = _Programme(model, net_kw, exact=True).solve(net_kw)
+        orders_kw, bound = self._linear.solve(net_kw)
+        if orders_kw is None:
+            raise RuntimeError("HiGHS did not solve the day's linear programme")
+        cost = _replayed_cost(plant, model.prices, net_kw, orders_kw)
+        if cost - bound > _TOLERANCE * max(abs(bound), self._linear.cost_scale):
+            exact = _Programme(model, net_kw, exact=True)
+            exact.highs.setOptionValue("time_limit", self._most_seconds)
+            other_kw, other_bound = exact.solve(net_kw)
+            bound = max(bound, other_bound)
+            if (
+                other_kw is not None
+                and (other := _replayed_cost(plant, model.prices, net_kw, other_kw)) < cost
+            ):
+                orders_kw, cost = other_kw, other
+        # The plant forgives a shortfall as small as rounding, which a policy could turn to account.
+        bound -= plant.rounding_kw * self._linear.marginal_costs().clip(min=0).sum()
         renewables = physics.renewable_spending(plant, weather_kw[:, WIND].sum(), weather_kw[:, SOLAR].sum())
-        return plan._replace(cost=plan.cost + plant.revenue_weight * renewables)
+        return Plan(orders_kw, cost + plant.revenue_weight * renewables, max(cost - bound, 0.0))
 
 
 class _Programme:
@@ -102,24 +114,23 @@ class _Programme:
         self.highs.setOptionValue("mip_max_nodes", _MOST_NODES)
         self.highs.passModel(lp)
 
-    def solve(self, net_kw: np.ndarray) -> Plan:
+    def solve(self, net_kw: np.ndarray) -> tuple[np.ndarray | None, float]:
+        """The best orders that were found, if any, and a lower bound on their cost."""
         highs = self.highs
         for step, net in enumerate(net_kw.tolist()):
             highs.changeRowBounds(step, net, net)
         highs.run()
         info, solution = highs.getInfo(), highs.getSolution()
-        if not (
-            solution.value_valid
-            if self.exact
-            else highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        ):
-            raise RuntimeError(f"HiGHS found no plan: {highs.modelStatusToString(highs.getModelStatus())}")
+        optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        if not (solution.value_valid if self.exact else optimal):
+            return None, -np.inf
         output_kw, buy_kw, sell_kw = np.reshape(solution.col_value, (-1, self.steps))[:3]
-        cost = info.objective_function_value
-        gap = max(0.0, cost - info.mip_dual_bound) if self.exact else 0.0
-        return Plan(
-            np.column_stack([output_kw, buy_kw - sell_kw]), self.cost_scale * cost, self.cost_scale * gap
-        )
+        bound = info.mip_dual_bound if self.exact else info.objective_function_value
+        return np.column_stack([output_kw, buy_kw - sell_kw]), self.cost_scale * bound
+
+    def marginal_costs(self) -> np.ndarray:
+        """Of a kWh more load at each step, in the last solution."""
+        return self.cost_scale * np.array(self.highs.getSolution().row_dual[: self.steps])
 
     def _block(self, term: object) -> sparse.spmatrix:
         return term if sparse.issparse(term) else sparse.diags(self._stacked((term,)))

@@ -16,8 +16,8 @@ from baselines.core.resources import thread_map
 from baselines.evaluation.scoring import DEFAULT_EPISODES
 from baselines.evaluation.simulation import Scenarios
 from baselines.grid_tied import geometry
-from baselines.grid_tied.dp import COARSE, DynamicProgramme
-from baselines.grid_tied.emodps import PolicySearch
+from baselines.grid_tied.dp import DynamicProgramme
+from baselines.grid_tied.front import SearchedFront
 from baselines.grid_tied.objectives import (
     COLUMNS,
     SHED,
@@ -76,7 +76,7 @@ class ReferenceFront:
             policies = [policies]
         rows = [np.empty((0, len(COLUMNS)))]
         for policy in policies:
-            if isinstance(policy, PolicySearch) and policy.options.pick is None:
+            if isinstance(policy, SearchedFront) and policy.options.pick is None:
                 rows.append(policy.for_model(self.model).measure_all(self.scenarios))
             else:
                 rows.append(measure(policy, self.model, self.scenarios))
@@ -121,7 +121,7 @@ def _sweep(model: GridTiedModel, count: int, limit_kwh: float) -> tuple[list[Dyn
 
     def solve_for(shares: np.ndarray) -> tuple[DynamicProgramme, np.ndarray]:
         weights = shares.clip(min=_LEAST_WEIGHT) / scale
-        policy = DynamicProgramme.solve(model.with_weights(weights / weights.max()), COARSE)
+        policy = DynamicProgramme.coarse(model.with_weights(weights / weights.max()))
         return policy, measure(policy, model, scenarios)
 
     tried = [*np.eye(3), np.full(3, 1 / 3)]

@@ -7,7 +7,7 @@ from mg_env import Section
 from mg_env.grid_tied import physics
 from mg_env.grid_tied.physics import Plant
 from mg_env.grid_tied.stepping import CHARGE, OUTPUT
-from mg_env.jit import kernel
+from mg_env.jit import inline_kernel, kernel
 
 
 class Rule(GridTiedOracle[Section]):
@@ -28,11 +28,17 @@ def _orders_kw(plant: Plant, prices: np.ndarray, forecasts_kw: np.ndarray, state
         supply_kw = forecasts_kw[row] + physics.clip(
             lacking_kwh, -plant.max_discharge_kw, plant.max_charge_kw
         )
-        trade_kw = 0.0
-        if physics.order_cost(plant, prices[row], 1.0, -1.0) < 0:  # Generate a kWh more and sell it.
-            trade_kw = -plant.max_sell_kw
-        elif physics.order_cost(plant, prices[row], -1.0, 1.0) < 0:  # Generate one less and buy it.
-            trade_kw = plant.max_buy_kw
-        generator_kw = physics.reachable_kw(plant, states[row, OUTPUT], supply_kw - trade_kw)
-        orders_kw[row] = generator_kw, physics.tradable_kw(plant, supply_kw - generator_kw)
+        orders_kw[row] = cheapest_split_kw(plant, prices[row], states[row, OUTPUT], supply_kw)
     return orders_kw
+
+
+@inline_kernel
+def cheapest_split_kw(plant: Plant, price: float, last_kw: float, supply_kw: float) -> tuple[float, float]:
+    """The generator output and the exchange that come nearest to a supply, at the least cost this hour."""
+    trade_kw = 0.0
+    if physics.order_cost(plant, price, 1.0, -1.0) < 0:  # Generate a kWh more and sell it.
+        trade_kw = -plant.max_sell_kw
+    elif physics.order_cost(plant, price, -1.0, 1.0) < 0:  # Generate one less and buy it.
+        trade_kw = plant.max_buy_kw
+    generator_kw = physics.reachable_kw(plant, last_kw, supply_kw - trade_kw)
+    return generator_kw, physics.tradable_kw(plant, supply_kw - generator_kw)

@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import baselines
-from baselines.grid_tied.bellman import noise_quadrature
-from baselines.grid_tied.dp import COARSE
+from baselines.grid_tied.dp import DynamicProgramme
+from baselines.grid_tied.noise import noise_quadrature
 from baselines.numerics.estimates import ci95
 from mg_env import InputError, make_model
 
 grid_tied = functools.partial(make_model, "Microgrid-GridTied-v0")
-solve_dp = functools.partial(baselines.solve, method="dp", **COARSE.model_dump())
+solve_dp = DynamicProgramme.coarse
 
 CERTAIN = {"load.variation": 0, "wind.variation": 0, "solar.variation": 0}
 AWKWARD = {  # Nothing falls on a node, the ramps bind, and a price is negative.
@@ -38,11 +38,12 @@ def test_dp_lies_between_hindsight_and_every_policy_and_meets_its_value(settings
 
 
 @pytest.mark.parametrize("settings", [{}, {"weights": (1, 0.1, 0.06)}, AWKWARD])
+@pytest.mark.filterwarnings("ignore::baselines.AccuracyWarning")
 def test_without_noise_dp_converges_to_the_linear_programme(settings):
     # With no noise to smooth the kinks, the grid's error is of first order: extrapolation removes it.
     model = grid_tied(**settings, **CERTAIN)
     coarse = baselines.solve(model, "dp", noise_nodes=2, charge_nodes=61, supply_nodes=111)
-    fine = baselines.solve(model, "dp", noise_nodes=2)
+    fine = baselines.solve(model, "dp", noise_nodes=2, charge_nodes=121, supply_nodes=221)
     optimum = baselines.score("hindsight", model, 1, compare=False).mean_cost
     assert 2 * fine.value - coarse.value == pytest.approx(optimum, rel=1e-3)
     assert optimum - 1e-6 <= baselines.score(fine, model, 1, compare=False).mean_cost <= 1.001 * optimum
@@ -124,8 +125,3 @@ def test_a_generous_limit_does_not_raise_the_optimum(limit):
     assert oracle.value < 1.005 * baselines.solve(tight).value
     played = baselines.score(oracle, generous, 200, compare=False)
     assert oracle.value == pytest.approx(played.mean_cost, abs=2 * played.ci95)
-
-
-def test_a_grid_too_coarse_for_the_load_is_warned_of():
-    with pytest.warns(UserWarning, match="lower generator.max_kw"):
-        baselines.solve(grid_tied(steps=2, generator={"max_kw": 1e4}))

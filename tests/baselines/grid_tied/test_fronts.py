@@ -47,7 +47,7 @@ def test_a_study_is_exported_and_drawn(reference, search, tmp_path):
     study.to_csv(tmp_path / "front.csv")
     with (tmp_path / "front.csv").open(newline="") as file:
         lines = list(csv.DictReader(file))
-    assert {line["method"] for line in lines} == set(baselines.methods(ID))
+    assert {line["method"] for line in lines} == set(baselines.methods(ID)) - {"tuned-rule"}
     assert [float(lines[3][column]) for column in COLUMNS] == study.points[3].tolist()
     assert (lines[3]["row"], lines[3]["types"]) == ("3", "high-revenue")
     summary = json.loads(json.dumps(study.summary(), allow_nan=False))
