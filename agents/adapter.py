@@ -40,7 +40,8 @@ class SB3VecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        observations, rewards, ended, _, info = self.envs.step(self._actions)
+        observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        ended = terminated | truncated
         if not ended[0]:  # All episodes end together.
             return observations, rewards.astype(np.float32), ended, self._split(info)
         if self.microgrid.autoreset_mode is AutoresetMode.SAME_STEP:
@@ -52,22 +53,22 @@ class SB3VecEnv(VecEnv):
             observations, info = self.envs.reset()
         self.reset_infos, infos = self._split(info), self._split(final_info)
         for one, final in zip(infos, final_observations, strict=True):
-            one.update({"terminal_observation": final, "TimeLimit.truncated": False})
+            one.update({"terminal_observation": final, "TimeLimit.truncated": not terminated[0]})
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> np.ndarray:
-        return self.microgrid.action_masks()
+        return self._outermost("action_masks")()
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         """Calls the vector environment's method once; it must give a row for each environment."""
-        rows = getattr(self.microgrid, method_name)(*args, **kwargs)
+        rows = self._outermost(method_name)(*args, **kwargs)
         return list(rows) if indices is None else [rows[index] for index in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         name = f"single_{attr_name}" if attr_name in ("observation_space", "action_space") else attr_name
-        return [getattr(self.microgrid, name) for _ in self._get_indices(indices)]
+        return [self._outermost(name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if indices is not None:
@@ -87,6 +88,12 @@ class SB3VecEnv(VecEnv):
 
     def close(self) -> None:
         self.envs.close()
+
+    def _outermost(self, name: str) -> Any:
+        layer = self.envs
+        while isinstance(layer, gym.vector.VectorWrapper) and not hasattr(layer, name):
+            layer = layer.env
+        return getattr(layer, name)
 
     def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:
         columns = {

@@ -3,26 +3,31 @@
 from mg_env import catalogue  # noqa: F401
 from mg_env.env import MicrogridEnv
 from mg_env.errors import InputError
+from mg_env.forecast import ForecastObservation, VectorForecastObservation
 from mg_env.model import Batch, Model
 from mg_env.registry import env_ids, make_model, register
 from mg_env.scenarios import Pool
 from mg_env.settings import Section
 from mg_env.site import fit_site
 from mg_env.vector import MicrogridVectorEnv
-from mg_env.wrappers import ActionMask, VectorActionMask
+from mg_env.wrappers import ActionMask, UnservedEnergyCost, VectorActionMask, VectorUnservedEnergyCost
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ActionMask",
     "Batch",
+    "ForecastObservation",
     "InputError",
     "MicrogridEnv",
     "MicrogridVectorEnv",
     "Model",
     "Pool",
     "Section",
+    "UnservedEnergyCost",
     "VectorActionMask",
+    "VectorForecastObservation",
+    "VectorUnservedEnergyCost",
     "env_ids",
     "fit_site",
     "make_model",

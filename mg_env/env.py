@@ -7,8 +7,13 @@ import numpy as np
 
 from mg_env.episodes import Episodes, first_outside
 from mg_env.errors import InputError
+from mg_env.model import Model
 from mg_env.registry import make_model
 from mg_env.scenarios import consecutive_seeds
+
+
+class UnexpectedKeyword(InputError, TypeError):
+    """Libraries that probe an environment for a keyword, as TorchRL does, expect Python's own error."""
 
 
 class MicrogridEnv(gym.Env[np.ndarray, Any]):
@@ -20,7 +25,9 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 12}  # noqa: RUF012
 
-    def __init__(self, env_id: str, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(self, env_id: str | Model, render_mode: str | None = None, **settings: Any) -> None:
+        if "frameskip" in settings:
+            raise UnexpectedKeyword("MicrogridEnv() got an unexpected keyword argument 'frameskip'")
         self.model = make_model(env_id, **settings)
         self.episodes = Episodes(self.model, 1, render_mode)
         self.observation_space = self.model.observation_space
@@ -47,7 +54,7 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
             info["action_mask"] = batch.masks[0].copy()
         return batch.observations[0].copy(), batch.rewards.item(), terminated, False, info
 
-    def checked(self, action: Any) -> np.ndarray:
+    def checked(self, action: Any, beyond_box: bool = False) -> np.ndarray:
         """The action as a batch of one, or an error that says why it is outside its space."""
         # The usual kinds of action are checked here, at a fraction of the general cost.
         if type(action) in (int, np.int64) and 0 <= action < self.episodes.choices:
@@ -62,7 +69,7 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
                 f"the action has shape {np.shape(action)}, but {self.action_space} "
                 f"needs {self.action_space.shape}"
             )
-        return self.episodes.checked([action])
+        return self.episodes.checked([action], beyond_box)
 
     def action_masks(self) -> np.ndarray:
         """Which discrete actions are admissible now. At least one is."""

@@ -12,6 +12,9 @@ from mg_env.jit import kernel
 from mg_env.model import Model
 from mg_env.scenarios import POOL_SIZE, following_seeds
 
+_ROUNDING = 1e-5  # How far outside the box single precision can leave a rescaled action.
+_LARGEST = float(np.finfo(np.float64).max)
+
 
 class Episodes:
     """Starts, checks, steps and renders `count` episodes of a model."""
@@ -48,7 +51,7 @@ class Episodes:
         """Play checked actions, and say whether the episodes have ended."""
         if not self.running:
             self.require_started()
-            raise ResetNeeded(f"the episode ended after {self.model.steps} steps: call reset() first")
+            raise ResetNeeded(f"the episode ended after {self.batch.step} steps: call reset() first")
         batch = self.batch
         self.model.advance(batch, actions)
         if self._history is not None:
@@ -61,8 +64,11 @@ class Episodes:
         if not self.started:
             raise ResetNeeded("no episode has begun: call reset() first")
 
-    def checked(self, actions: Any) -> np.ndarray:
-        """One action for each episode, in the type that kernels take, or an error that says why not."""
+    def checked(self, actions: Any, beyond_box: bool = False) -> np.ndarray:
+        """One action for each episode, in the type that kernels take, or an error that says why not.
+
+        Rounding is forgiven. With `beyond_box`, any finite continuous action passes, for `admitted` to clip.
+        """
         space = self.model.action_space
         try:
             array = np.asarray(actions)
@@ -76,9 +82,19 @@ class Episodes:
         whole = self.choices > 0 and array.dtype.kind != "f"
         array = np.ascontiguousarray(array, np.int64 if whole else np.float64)
         outside = first_outside(array.ravel(), low, high, self.choices > 0 and not whole)
+        if outside >= 0 and not self.choices:
+            limit = _LARGEST if beyond_box else 1 + _ROUNDING
+            outside = first_outside(array.ravel(), -limit, limit, False)
+            array = np.where(np.abs(array) <= 1 + _ROUNDING, array.clip(-1, 1), array)
         if outside >= 0:
             raise InputError(f"action {array.flat[outside]} is outside the action space {space}")
         return array.astype(np.int64, copy=False) if self.choices else array
+
+    def admitted(self, wanted: np.ndarray) -> np.ndarray:
+        """The admissible actions nearest to checked ones."""
+        if not self.choices and first_outside(wanted.ravel(), -1.0, 1.0, False) >= 0:
+            wanted = wanted.clip(-1, 1)
+        return self.model.nearest_admissible(self.batch, wanted)
 
     def masks(self) -> np.ndarray:
         if not self.choices:

@@ -80,6 +80,19 @@ class Model(ABC, Generic[Settings]):
         """The actions with each inadmissible one replaced, leaving the given array as it is."""
         return actions
 
+    def known_ahead(self) -> np.ndarray:
+        """The forecasts and prices that are known before an episode: a row for each step, near [-1, 1]."""
+        return np.empty((self.steps, 0))
+
+    def without_forecast(self, observations: np.ndarray) -> np.ndarray:
+        """Observations less the columns that `ForecastObservation` added. Others stay as they are."""
+        (width,) = self.observation_space.shape
+        if observations.ndim == 0 or observations.shape[-1] <= width:
+            return observations
+        added, known = observations[..., width:], self.known_ahead().astype(np.float32)
+        is_forecast = known.size and added.shape[-1] % known.shape[1] == 0 and np.isin(added, known).all()
+        return observations[..., :width] if is_forecast else observations
+
     def metrics(self, totals: Columns, finals: Columns) -> dict[str, np.ndarray]:
         """Figures of each episode for a report, from `info` summed over its steps and at its last."""
         return {}

@@ -19,6 +19,7 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
     """Many microgrids, with the results of a `SyncVectorEnv` of single ones.
 
     `reset(seed=s)` plays scenarios `s`, `s + 1`, ... The horizon is fixed, so all episodes end together.
+    `max_episode_steps` truncates them, as Gymnasium's `TimeLimit` does.
     """
 
     metadata = {**MicrogridEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -29,12 +30,16 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         num_envs: int = 1,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **settings: Any,
     ) -> None:
         self.model = make_model(env_id, **settings)
         self.num_envs = whole_number("num_envs", num_envs, 1)
         self.episodes = Episodes(self.model, self.num_envs, render_mode)
         self.render_mode = render_mode
+        self.max_episode_steps = None
+        if max_episode_steps not in (None, -1):  # Gymnasium takes -1 for no limit.
+            self.max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
@@ -67,7 +72,9 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
             return observations, np.zeros(count), truncated.copy(), truncated, info
 
         ended = episodes.advance(episodes.checked(actions))
-        batch = episodes.batch
+        batch, terminated = episodes.batch, ~truncated if ended else truncated.copy()
+        if batch.step == self.max_episode_steps:
+            ended, truncated, episodes.running = True, ~truncated, False
         observations, rewards, info = batch.observations.copy(), batch.rewards.copy(), self._mask_info()
         info |= self._presence
         info.update(zip(self.model.info_keys, batch.info.copy().T, strict=True))
@@ -75,11 +82,35 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
             final = {"final_obs": np.fromiter(observations, object, count), "final_info": info}
             observations, info = self._restart()
             info |= final | {f"_{key}": self._everywhere for key in final}
-        return observations, rewards, ~truncated if ended else truncated.copy(), truncated, info
+        return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """Which discrete actions are admissible now, a row for each episode."""
         return self.episodes.masks()
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """As in `SyncVectorEnv`: for each episode, an attribute, or what a method such as `render` gives."""
+        if name in ("action_masks", "render"):
+            rows = getattr(self, name)(*args, **kwargs)
+            return (None,) * self.num_envs if rows is None else tuple(rows)
+        if name == "get_wrapper_attr":
+            return self.call(*args, **kwargs)
+        if name in ("reset", "step"):
+            raise InputError(f"these episodes run in step: use the vector environment's own {name}()")
+        value = getattr(self, f"single_{name}" if name in ("observation_space", "action_space") else name)
+        return (value(*args, **kwargs) if callable(value) else value,) * self.num_envs
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute, once for each episode."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute. The episodes share it, so a list or tuple must repeat one value for each."""
+        if isinstance(values, list | tuple):
+            if len(values) != self.num_envs or not all(np.array_equal(one, values[0]) for one in values):
+                raise InputError(f"these {self.num_envs} episodes share {name}, so give it one value")
+            values = values[0]
+        setattr(self, name, values)
 
     def render(self) -> Any:
         return tuple(map(self.episodes.frame, range(self.num_envs))) if self.render_mode else None

@@ -103,6 +103,11 @@ class DieselModel(Model[DieselSettings]):
         actions = np.ascontiguousarray(actions, np.int64 if self.discrete else np.float64)
         return stepping.outputs_kw(self._constants, state, actions)
 
+    def known_ahead(self) -> np.ndarray:
+        """The forecast of residual demand, at the scale of the observed one."""
+        forecast_kw = self.demand.forecast_kw[: self.steps, None]
+        return (forecast_kw / self.demand_scale_kw).clip(-DEMAND_LIMIT, DEMAND_LIMIT)
+
     def metrics(self, totals: Columns, finals: Columns) -> dict[str, np.ndarray]:
         return {
             "fuel_l": totals["fuel_l"],

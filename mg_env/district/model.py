@@ -118,6 +118,12 @@ class DistrictModel(Model[DistrictSettings]):
         low_kw, high_kw = self.stores["min_kw"], self.stores["max_kw"]
         return (2 * (powers_kw - low_kw) / (high_kw - low_kw) - 1).clip(-1, 1).astype(np.float32)
 
+    def known_ahead(self) -> np.ndarray:
+        """The tariff, then the houses' mean electricity and hot-water demands, at the observed scales."""
+        means_kw = self.atoms.mean_kw.transpose(0, 2, 1)
+        tariff = self._clock[: self.steps, -1]
+        return np.column_stack([tariff, means_kw.reshape(self.steps, -1) / self.demand_scale_kw])
+
     def metrics(self, totals: Columns, finals: Columns) -> dict[str, np.ndarray]:
         return {
             f"{key}h": totals[key] * self.step_hours for key in ("import_kw", "curtailed_kw", "unserved_kw")

@@ -107,6 +107,11 @@ class FiniteFuelModel(Model[FiniteFuelSettings]):
         stepping.observe(self._constants, step, batch.state, batch.observations, batch.masks)
         return batch
 
+    def known_ahead(self) -> np.ndarray:
+        """The forecast of residual demand, at the scale of the observed one."""
+        forecast_kw = self.demand.forecast_kw[: self.steps, None]
+        return (forecast_kw / self.demand_scale_kw).clip(-DEMAND_LIMIT, DEMAND_LIMIT)
+
     def metrics(self, totals: Columns, finals: Columns) -> dict[str, np.ndarray]:
         unserved_kw, deficit_kw = totals["unserved_kw"], totals["deficit_kw"]
         return {

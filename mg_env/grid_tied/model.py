@@ -117,6 +117,11 @@ class GridTiedModel(Model[GridTiedSettings]):
         """The generator output and the exchange that each action brings about in its state."""
         return stepping.carried_out_kw(self._constants, states, np.ascontiguousarray(actions, np.float64))
 
+    def known_ahead(self) -> np.ndarray:
+        """The price, and the mean load less wind and sun, at the scales of the observed ones."""
+        signals = np.column_stack([self.prices, self.forecast_kw])
+        return _to_unit(signals, signals.min(axis=0), signals.max(axis=0))
+
     def metrics(self, totals: Columns, finals: Columns) -> dict[str, np.ndarray]:
         return {
             "revenue": totals["revenue"],
