@@ -62,7 +62,8 @@ def _collect(network: Any, teacher: Oracle, envs: VecNormalize, teacher_steers: 
     observations: Any = envs.normalize_obs(envs.get_original_obs())
     for _ in range(teacher.model.steps):
         masks = np.stack(envs.env_method("action_masks")) if discrete else np.zeros((envs.num_envs, 0))
-        targets = teacher.act(np.asarray(envs.get_original_obs()), masks if discrete else None)
+        bare = teacher.model.without_forecast(np.asarray(envs.get_original_obs()))
+        targets = teacher.act(np.ascontiguousarray(bare), masks if discrete else None)
         with torch.no_grad():
             chosen = (
                 _distribution(network, torch.as_tensor(observations), torch.as_tensor(masks)).mode().numpy()

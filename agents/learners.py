@@ -18,7 +18,7 @@ from agents.recipes import ALGORITHMS, Recipe, first_method
 from agents.shaping import AgainstRule, StockValue
 from agents.staggering import StaggeredEnvs
 from baselines.core.cache import default_solution
-from mg_env import InputError, MicrogridVectorEnv, Model, VectorActionMask
+from mg_env import InputError, MicrogridVectorEnv, Model, VectorActionMask, VectorForecastObservation
 from mg_env.district import DistrictModel
 from mg_env.errors import unknown_name, whole_number
 from mg_env.scenarios import POOL_SIZE
@@ -39,6 +39,10 @@ def training_envs(model: Model, recipe: Recipe) -> VecNormalize:
         return StockValue(masked, recipe.stock_prices) if recipe.stock_prices else masked
 
     def make_group(count: int) -> VectorEnv:
+        envs: Any = rewarded(count)
+        return VectorForecastObservation(envs, recipe.forecast_steps) if recipe.forecast_steps else envs
+
+    def rewarded(count: int) -> VectorEnv:
         if not recipe.against_rule:
             return priced(count)
         return AgainstRule(priced(count), priced(count), default_solution(model, first_method(model, "rule")))

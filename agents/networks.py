@@ -1,27 +1,54 @@
 """Trained networks as policies, and their files."""
 
+import copy
+import functools
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecNormalize
 
-from mg_env import InputError
+from agents.outside import StatisticsFile, ZooRun, find_normaliser
+from baselines.evaluation.traces import Traces
+from mg_env import ForecastObservation, InputError
 from mg_env.files import replacing
 
 # Ours, inside SB3's zip, so that weights and statistics are replaced together or not at all.
 _NOTES = "mg_env.json"
 
 
+class Standardise(FlattenExtractor):
+    """A first layer that does what a frozen `VecNormalize` does. Saved zips import it by this name."""
+
+    def __init__(
+        self, observation_space: Any, mean: list[float], var: list[float], epsilon: float, clip: float
+    ) -> None:
+        super().__init__(observation_space)
+        self.clip = clip
+        # Not among the weights, which so stay those of a network without this layer.
+        self.register_buffer("mean", torch.as_tensor(np.array(mean)), persistent=False)
+        self.register_buffer("spread", torch.as_tensor(np.sqrt(np.array(var) + epsilon)), persistent=False)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        scaled = (observations.double() - self.mean) / self.spread  # In double precision, as in training.
+        return scaled.clamp(-self.clip, self.clip).float()
+
+
 class Agent:
-    """A network with the observation statistics, if any, that it was trained on."""
+    """A trained network. The zips of our own runs take bare observations, or those with a forecast.
+
+    Another's zip takes what SB3's `load` would. The scorer plays it through `training_wrapper` and
+    `normaliser`, which come from the files beside it.
+    """
 
     def __init__(
         self, network: BasePolicy, statistics: dict[str, Any] | None = None, name: str = "agent"
@@ -30,6 +57,19 @@ class Agent:
         self.observation_scales: Mapping[str, float] = {}  # Of the environment that it learnt in, if known.
         self.scaling = (statistics or {}).get("observations")
         self.observation_space, self.action_space = network.observation_space, network.action_space
+        self.training_wrapper: Callable[[Any], Any] | None = None
+        self.normaliser: VecNormalize | None = None
+        self.traces = Traces()
+        self.file: Path | None = None
+        self.seed: int | None = None
+        self.num_timesteps: int | None = None
+
+    def get_vec_normalize_env(self) -> VecNormalize | None:
+        return self.normaliser
+
+    def observe_forecast(self, steps: int) -> None:
+        if steps:
+            self.training_wrapper = functools.partial(ForecastObservation, steps=steps)
 
     def predict(
         self,
@@ -80,6 +120,20 @@ def save_learner(learner: BaseAlgorithm, path: Path, notes: dict[str, Any]) -> N
             archive.writestr(_NOTES, json.dumps(notes))
 
 
+def export_learner(
+    learner: BaseAlgorithm, path: Path, statistics: dict[str, Any], forecast_steps: int
+) -> None:
+    """A zip that SB3's own `load` turns into the same agent: the network normalises what it is given."""
+    exported = copy.copy(learner)
+    exported._last_obs = exported._last_original_obs = None  # They would tell of a VecNormalize.
+    if scaling := statistics.get("observations"):
+        exported.policy_kwargs = learner.policy_kwargs | {
+            "features_extractor_class": Standardise,
+            "features_extractor_kwargs": {key: scaling[key] for key in ("mean", "var", "epsilon", "clip")},
+        }
+    save_learner(exported, path, {"forecast_steps": forecast_steps})
+
+
 def read_notes(path: Path) -> dict[str, Any]:
     try:
         with zipfile.ZipFile(path) as archive:
@@ -92,7 +146,7 @@ def read_notes(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a Stable-Baselines3 zip, or is damaged or cut short") from None
 
 
-def load_zip(path: Path, name: str) -> Agent:
+def load_zip(path: Path, name: str, vecnormalize: StatisticsFile = None) -> Agent:
     """The policy of any SB3 algorithm's zip. This unpickles, and so runs code from the file."""
     notes = read_notes(path)
     try:
@@ -107,4 +161,16 @@ def load_zip(path: Path, name: str) -> Agent:
         network.load_state_dict(weights["policy"])
     except Exception as error:
         raise InputError(f"cannot load the network in {path}: {type(error).__name__}: {error}") from error
-    return Agent(network, notes.get("statistics"), name)
+    agent = Agent(network, notes.get("statistics"), name)
+    agent.file, agent.seed, agent.num_timesteps = path, data.get("seed"), data.get("num_timesteps")
+    if notes:
+        if vecnormalize:
+            raise InputError(f"{path} holds its own statistics, so it takes no vecnormalize file")
+        agent.observe_forecast(notes.get("forecast_steps", 0))
+        return agent
+    traces, zoo = Traces.of(data), ZooRun.around(path)
+    agent.normaliser = find_normaliser(path, vecnormalize, traces, zoo)
+    agent.traces = Traces() if vecnormalize is False else traces
+    if zoo:
+        agent.training_wrapper = functools.partial(zoo.wrap, agent.normaliser)
+    return agent

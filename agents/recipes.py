@@ -30,6 +30,9 @@ class Recipe(Section):
     final_rate_share: float = Field(default=0.0, ge=0)  # The learning rate falls linearly to this share.
     network: Literal["mlp", "houses"] = "mlp"  # "houses" is one small network for all of a district's.
     normalize_observations: bool = False
+    forecast_steps: int = Field(
+        default=0, ge=0, description="How many coming steps' known forecasts and prices the agent observes."
+    )
     action_noise: float | None = Field(default=None, gt=0)  # Gaussian, for TD3 and SAC.
     # Added to the logit of action 0 in a new PPO network. Few random policies ever leave a generator off.
     first_action_bias: float = 0.0
@@ -91,6 +94,8 @@ def make_recipe(
         raise InputError(f"the warm start is for maskable-ppo and ppo, not {algo}")
     if recipe.imitation_steps:
         first_method(model, recipe.teacher)  # Refused now, before a run folder is touched.
+    if recipe.forecast_steps and recipe.network == "houses":
+        raise InputError('the "houses" network reads no forecast: with forecast_steps, set network = "mlp"')
     if recipe.first_action_bias and not algo.endswith("ppo"):
         raise InputError(f"first_action_bias is for maskable-ppo and ppo, not {algo}")
     return recipe

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mg_env
+from agents.outside import StatisticsFile, ZooRun
 from agents.recipes import Recipe
 from mg_env import InputError, Model, make_model
 from mg_env.files import read_json, replacing, write_json
@@ -122,10 +123,30 @@ class Run:
         save_figure(figure, self.folder / CURVE_PICTURE)
 
 
-def load_agent(path: str | os.PathLike[str]) -> "Agent":
-    """The policy in a run folder or in any SB3 zip. Load only files that you trust: they can run code."""
-    if Path(path).is_dir():
-        return Run.open(path).agent()
+def load_agent(path: str | os.PathLike[str], vecnormalize: StatisticsFile = None) -> "Agent":
+    """The policy in a run folder, an RL Zoo folder or any SB3 zip. Load only trusted ones: they run code.
+
+    `vecnormalize` names the file of a zip's `VecNormalize` statistics. By default it is looked for beside
+    the zip, and False says that observations were not normalised. Raises `InputError` for a damaged file.
+    """
+    path = file = Path(path)
+    if path.is_dir():
+        if (path / RECORD).is_file() or (zoo := ZooRun.around(path)) is None:
+            if vecnormalize:
+                raise InputError(
+                    f"{path} is no RL Zoo folder, so it takes no vecnormalize file: name the zip"
+                )
+            return Run.open(path).agent()
+        file = zoo.final_zip()
     from agents.networks import load_zip
 
-    return load_zip(Path(path), Path(path).stem)
+    return load_zip(file, path.stem, vecnormalize)
+
+
+def trained_on(path: Path) -> tuple[str, dict[str, Any]] | None:
+    """The id and the settings that a run folder, or a zip or folder of RL Zoo, was trained on."""
+    if (path / RECORD).is_file():
+        model = Run.open(path).model
+        return model.env_id, model.settings.model_dump()
+    zoo = ZooRun.around(path)
+    return None if zoo is None else (zoo.env_id, zoo.settings)

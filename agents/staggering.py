@@ -28,7 +28,7 @@ class StaggeredEnvs(VecEnv):
         groups = min(_MOST_GROUPS, count, -(-model.steps // rollout_steps))
         self.rows = np.array_split(np.arange(count), groups)
         self.groups = [SB3VecEnv(make_group(rows.size), step_info=False) for rows in self.rows]
-        super().__init__(count, model.observation_space, model.action_space)
+        super().__init__(count, self.groups[0].observation_space, model.action_space)
 
     def reset(self) -> np.ndarray:
         observations = []

@@ -3,6 +3,7 @@
 import math
 import os
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +23,7 @@ from agents.recipes import Recipe, make_recipe
 from agents.runs import Curve, Run
 from baselines import Scorer
 from baselines.core.progress import task
+from baselines.evaluation.stacks import is_forecast, read_stack
 from mg_env import InputError, Model, Pool, make_model
 from mg_env.errors import import_extra
 from mg_env.files import replacing
@@ -39,8 +41,16 @@ def train(
     overwrite: bool = False,
     tensorboard: bool = False,
 ) -> Run:
-    """Train on an environment or an id, into the folder `out`. `overrides` change the preset."""
+    """Train on an environment or an id, into the folder `out`. `overrides` change the preset.
+
+    Training takes an environment's settings and its `ForecastObservation`, and no other wrapper.
+    """
     model = make_model(env)
+    for layer in read_stack(env, model).changing:
+        if is_forecast(layer):
+            overrides = {"forecast_steps": layer.forecast.steps, **(overrides or {})}
+        else:
+            warnings.warn(f"training leaves out {type(layer).__name__}, so score without it", stacklevel=2)
     return train_recipe(
         model, make_recipe(model, algo, overrides, warm_start), Path(out), overwrite, tensorboard
     )
@@ -138,9 +148,14 @@ class _Checkpoints(BaseCallback):
     def _checkpoint(self) -> None:
         learner, folder = self.model, self.run.folder
         statistics = networks.statistics_of(self.envs)
-        report = self.scorer.score(networks.Agent(learner.policy, statistics, "a checkpoint"))
+        agent, forecast_steps = (
+            networks.Agent(learner.policy, statistics, "a checkpoint"),
+            self.run.recipe.forecast_steps,
+        )
+        agent.observe_forecast(forecast_steps)
+        report = self.scorer.score(agent)
         if report.mean_cost < min((point["mean_cost"] for point in self.curve), default=math.inf):
-            networks.save_learner(learner, folder / runs.BEST, {"statistics": statistics})
+            networks.export_learner(learner, folder / runs.BEST, statistics, forecast_steps)
         scores = {
             key: getattr(report, key)
             for key in ("mean_cost", "regret", "regret_ci95", "gap_percent", "score")
@@ -156,7 +171,8 @@ class _Checkpoints(BaseCallback):
         if isinstance(learner, OffPolicyAlgorithm):
             with replacing(folder / runs.REPLAY) as draft:
                 learner.save_replay_buffer(draft)
-        networks.save_learner(learner, folder / runs.LATEST, {"statistics": statistics, "curve": self.curve})
+        notes = {"statistics": statistics, "curve": self.curve, "forecast_steps": forecast_steps}
+        networks.save_learner(learner, folder / runs.LATEST, notes)
         self.run.save_curve(self.curve)
         for key, value in scores.items():
             self.logger.record(f"validation/{key}", value)

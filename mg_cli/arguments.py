@@ -1,13 +1,14 @@
 """Arguments that several commands take."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from baselines.evaluation.sources import find_policy, import_user_module
-from mg_env import Model
+from baselines.evaluation.sources import find_policy, import_object, import_user_module
+from mg_env import InputError, Model
 from mg_env.registry import build_model
 from mg_env.settings import parse_assignments
 
@@ -19,7 +20,8 @@ Env = Annotated[
 Policy = Annotated[
     str,
     typer.Argument(
-        help="A method, a saved oracle or run, an SB3 zip, or module:function.", show_default=False
+        help="A method, a saved oracle or run, an SB3 zip, an RL Zoo folder, or module:function.",
+        show_default=False,
     ),
 ]
 Config = Annotated[Path | None, typer.Option("--config", help="A TOML file of settings.")]
@@ -36,6 +38,22 @@ WarmStart = Annotated[bool, typer.Option("--warm-start", help="Imitate the oracl
 Workers = Annotated[
     int | None, typer.Option("--workers", min=1, help="Processes. By default, one for each core.")
 ]
+Wrapper = Annotated[
+    str | None,
+    typer.Option(
+        "--wrapper",
+        metavar="MODULE:FUNCTION",
+        help="Takes the environment, and returns it wrapped as in training.",
+    ),
+]
+VecNormalize = Annotated[
+    str | None,
+    typer.Option(
+        "--vecnormalize",
+        metavar="FILE",
+        help="A zip's VecNormalize statistics, or 'none'. By default, those beside it.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
@@ -49,21 +67,49 @@ def model_from(
 
 
 def model_and_policy(
-    env: str, source: str, config: Path | None, assignments: list[str] | None
+    env: str, source: str, config: Path | None, assignments: list[str] | None, vecnormalize: str | None = None
 ) -> tuple[Model, Any]:
     """A saved run brings the settings that it was trained on, under --set. A --config replaces them."""
-    model = model_from(env, config, assignments)
-    if config is None and (Path(source) / "run.json").is_file():
-        from agents import Run
+    model, path = model_from(env, config, assignments), Path(source)
+    folder = path.parent if path.suffix == ".zip" else path
+    if config is None and ((path / "run.json").is_file() or any(folder.glob("*/args.yml"))):
+        from agents.runs import trained_on
 
-        trained_on = Run.open(source).model
-        if trained_on.env_id == model.env_id and trained_on.settings != model.settings:
+        env_id, settings = trained_on(path) or (None, {})
+        if (
+            env_id == model.env_id
+            and (trained := model_from(env, config, assignments, settings)).settings != model.settings
+        ):
             typer.echo(f"Starting from the settings that {source} was trained on.", err=True)
-            model = model_from(env, config, assignments, trained_on.settings.model_dump())
-    return model, find_policy(source, model, load_agent)
+            model = trained
+    return model, find_policy(source, model, agent_loader(vecnormalize, [source]))
 
 
-def load_agent(path: Path) -> Any:
+def wrapper_from(text: str | None) -> Callable[[Any], Any] | None:
+    if text is None:
+        return None
+    module, _, attribute = text.rpartition(":")
+    if not module or not callable(wrapper := import_object(module, attribute)):
+        raise InputError(f"--wrapper takes module:function or path/to/file.py:function, not {text!r}")
+    return wrapper
+
+
+def statistics_file(vecnormalize: str | None, sources: Sequence[str]) -> Any:
+    """What --vecnormalize says, as `agents.load_agent` takes it."""
+    if vecnormalize is None or vecnormalize.lower() == "none":
+        return vecnormalize and False
+    if sum(Path(one).suffix == ".zip" or Path(one).is_dir() for one in sources) != 1:
+        raise InputError(
+            "--vecnormalize is for one SB3 zip; for several, keep each with its vecnormalize.pkl"
+        )
+    return vecnormalize
+
+
+def agent_loader(vecnormalize: str | None, sources: Sequence[str]) -> Callable[[Path], Any]:
+    return functools.partial(load_agent, vecnormalize=statistics_file(vecnormalize, sources))
+
+
+def load_agent(path: Path, vecnormalize: Any = None) -> Any:
     import agents  # Late, as a user's own agents.py may shadow the package.
 
-    return agents.load_agent(path)
+    return agents.load_agent(path, vecnormalize)

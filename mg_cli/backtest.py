@@ -17,15 +17,15 @@ def backtest(
     policies: Annotated[list[str] | None, typer.Argument(help="Further policies, as for score.")] = None,
     assignments: arguments.Assignments = None,
     as_json: arguments.Json = False,
+    wrapper: arguments.Wrapper = None,
+    vecnormalize: arguments.VecNormalize = None,
 ) -> None:
     """Replay a site's held-out readings under the oracle, the rules, hindsight and your policies."""
     model = arguments.model_from(env, config, assignments)
     with output.working():
-        known = baselines.methods(model)
-        found = [
-            one if one in known else find_policy(one, model, arguments.load_agent) for one in policies or []
-        ]
-        reports = baselines.backtest(model, config, found)
+        known, load = baselines.methods(model), arguments.agent_loader(vecnormalize, policies or [])
+        found = [one if one in known else find_policy(one, model, load) for one in policies or []]
+        reports = baselines.backtest(model, config, found, wrapper=arguments.wrapper_from(wrapper))
     if as_json:
         output.print_json(
             {"windows": reports[0].episodes, "reports": [report.to_dict() for report in reports]}

@@ -26,14 +26,17 @@ def dataset(
     config: arguments.Config = None,
     assignments: arguments.Assignments = None,
     as_json: arguments.Json = False,
+    wrapper: arguments.Wrapper = None,
+    vecnormalize: arguments.VecNormalize = None,
 ) -> None:
     """Record trajectories as a Minari data set. Needs the minari extra."""
     model = arguments.model_from(env, config, assignments)
     with output.working():
         sources = policy or list(baselines.methods(model))[:1]
-        policies = [find_policy(source, model, arguments.load_agent) for source in sources]
+        load, wrap = arguments.agent_loader(vecnormalize, sources), arguments.wrapper_from(wrapper)
+        policies = [find_policy(source, model, load) for source in sources]
         made = baselines.make_dataset(
-            dataset_id, model, policies, episodes, epsilon=epsilon, seed=seed, folder=out
+            dataset_id, model, policies, episodes, epsilon=epsilon, seed=seed, folder=out, wrapper=wrap
         )
     path = str(Path(made.storage.data_path).parent)
     if as_json:

@@ -24,13 +24,16 @@ def explain(
     config: arguments.Config = None,
     assignments: arguments.Assignments = None,
     as_json: arguments.Json = False,
+    wrapper: arguments.Wrapper = None,
+    vecnormalize: arguments.VecNormalize = None,
 ) -> None:
     """Split a policy's regret among its decisions, by the oracle's action values."""
     if figures:
         require_writable(figures / "regret.png")
     with output.working():
-        model, found = arguments.model_and_policy(env, policy, config, assignments)
-        explanation = baselines.explain(found, model, episodes, costliest=costliest)
+        model, found = arguments.model_and_policy(env, policy, config, assignments, vecnormalize)
+        wrap = arguments.wrapper_from(wrapper)
+        explanation = baselines.explain(found, model, episodes, costliest=costliest, wrapper=wrap)
         if figures:
             output.save_figures(explanation.figures(), figures)
     if as_json:

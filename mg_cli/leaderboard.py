@@ -14,10 +14,13 @@ from mg_env.files import require_writable, write_text
 def leaderboard(
     env: Annotated[str | None, typer.Argument(help="The board's id. Without one, show every board.")] = None,
     entries: Annotated[
-        list[str] | None, typer.Argument(help="Methods, saved oracles or runs, SB3 zips, or module:function.")
+        list[str] | None,
+        typer.Argument(help="Methods, saved oracles or runs, SB3 zips, RL Zoo folders, or module:function."),
     ] = None,
     results: Annotated[Path, typer.Option(help="The folder of result files.")] = Path("leaderboard"),
-    name: Annotated[str | None, typer.Option(help="What to call the entry.")] = None,
+    name: Annotated[
+        str | None, typer.Option(help="What to call the entry. Agents under one name are its seeds.")
+    ] = None,
     saw_oracle: Annotated[
         bool, typer.Option("--saw-oracle", help="The entries learnt from the oracle.")
     ] = False,
@@ -32,14 +35,31 @@ def leaderboard(
     config: arguments.Config = None,
     assignments: arguments.Assignments = None,
     as_json: arguments.Json = False,
+    wrapper: arguments.Wrapper = None,
+    vecnormalize: arguments.VecNormalize = None,
+    seeds: Annotated[
+        list[int] | None,
+        typer.Option("--seed", help="An outside agent's training seed. Once for each entry."),
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(min=0, help="Its training steps. By default, its zip's.")
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(min=0, help="The processor time that a seed took to train.")
+    ] = None,
 ) -> None:
     """Score entries on fixed scenarios, and rank the stored results. Exits with 1 if an entry fails."""
     from agents.leaderboard import Contest, boards, formats, page, rank, read_results
 
     if env is None and (name or saw_oracle or all_methods or check or episodes or config or assignments):
         raise InputError("scoring needs an environment: mg-env leaderboard ENV [ENTRY]...")
-    if name and not (len(entries or []) == 1 or all(Path(one).is_dir() for one in entries or [name])):
-        raise InputError("--name is for one entry, or for the run folders of one entry's seeds")
+    if not entries and any(one is not None for one in (name, wrapper, vecnormalize, seeds, steps, seconds)):
+        raise InputError("--name, --wrapper, --vecnormalize, --seed, --steps and --seconds need an entry")
+    if name and len(entries or []) > 1 and not all(":" in one or Path(one).exists() for one in entries or []):
+        raise InputError("--name is for one entry, or for the runs, zips or functions of one entry's seeds")
+    if seeds and not len(seeds) == len(set(seeds)) == len(entries or []):
+        raise InputError("give a different --seed for each entry, or give none")
+    statistics = arguments.statistics_file(vecnormalize, entries or [])
     for path in filter(None, (markdown, csv, html)):
         require_writable(path)
 
@@ -49,11 +69,22 @@ def leaderboard(
             arguments.model_from(env, config, assignments), results, episodes or boards.EPISODES
         )
         with output.working():
+            wrap = arguments.wrapper_from(wrapper)
             if check and not entries:
                 entries = [one.method for one in contest.stored() if one.method]
             elif not check:
                 failures += contest.enter(contest.missing_methods(all_methods))
-            failures += contest.enter(entries or [], name, saw_oracle=saw_oracle, check=check)
+            failures += contest.enter(
+                entries or [],
+                name,
+                saw_oracle=saw_oracle,
+                check=check,
+                wrapper=wrap,
+                vecnormalize=statistics,
+                seeds=seeds or None,
+                steps=steps,
+                seconds=seconds,
+            )
     stored, unreadable = read_results(results)
     failures += unreadable
     tables = [table for table in rank(stored) if contest is None or table.board == contest.board]

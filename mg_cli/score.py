@@ -25,21 +25,26 @@ def score(
     config: arguments.Config = None,
     assignments: arguments.Assignments = None,
     as_json: arguments.Json = False,
+    wrapper: arguments.Wrapper = None,
+    vecnormalize: arguments.VecNormalize = None,
 ) -> None:
     """Score a policy against the oracle and the rules, on the same scenarios."""
     seed = Pool.TEST if seed is None else seed
     if figures:
         require_writable(figures / "episode.png")
     with output.working():
-        model, found = arguments.model_and_policy(env, policy, config, assignments)
-        report = baselines.score(found, model, episodes, seed=seed)
+        model, found = arguments.model_and_policy(env, policy, config, assignments, vecnormalize)
+        wrap = arguments.wrapper_from(wrapper)
+        report = baselines.score(found, model, episodes, seed=seed, wrapper=wrap)
         if figures:
-            output.save_figures(episode_picture(found, model, seed), figures)
+            output.save_figures(episode_picture(found, model, seed, wrap), figures)
     output.print_report(report, as_json)
 
 
-def episode_picture(policy: Any, model: Model, seed: int = Pool.TEST) -> dict[str, "Figure"]:
+def episode_picture(
+    policy: Any, model: Model, seed: int = Pool.TEST, wrapper: Any = None
+) -> dict[str, "Figure"]:
     from mg_env.rendering import episode_figure
 
     title = f"{policy_name(policy)} on {model.env_id}"
-    return {"episode": episode_figure(model, baselines.rollout(policy, model, seed), title)}
+    return {"episode": episode_figure(model, baselines.rollout(policy, model, seed, wrapper=wrapper), title)}

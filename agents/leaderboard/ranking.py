@@ -48,9 +48,11 @@ class Table:
 def rank(results: Iterable[Result]) -> list[Table]:
     """A table for each board. Results from different settings or scenarios never share one."""
     boards: dict[str, dict[str, dict[int | None, Result]]] = defaultdict(lambda: defaultdict(dict))
-    for result in results:
+    for result in sorted(results, key=lambda result: result.reference):
         seed = result.training.seed if result.training else None
-        boards[result.board.model_dump_json()][result.entry_key][seed] = result
+        # A method has one row, though its kind depends on whether it converged.
+        entry = f"{result.method}: {result.name}" if result.method else result.entry_key
+        boards[result.board.model_dump_json()][entry][seed] = result
     tables = [_table([list(seeds.values()) for seeds in entries.values()]) for entries in boards.values()]
     return sorted(tables, key=lambda table: (table.board.env, len(table.board.title), table.board.title))
 
@@ -86,6 +88,7 @@ def _cannot_tell_apart(ours: np.ndarray, theirs: np.ndarray) -> bool:
 def _row(seeds: list[Result], oracle: np.ndarray | None, rules: list[float]) -> Row:
     first, costs = seeds[0], _costs(seeds)
     trainings = [result.training for result in seeds if result.training]
+    seconds = [one.cpu_seconds for one in trainings if one.cpu_seconds is not None]
     by_seed = costs.mean(axis=1)
     return Row(
         rank=None,
@@ -96,11 +99,11 @@ def _row(seeds: list[Result], oracle: np.ndarray | None, rules: list[float]) -> 
         mean_cost=float(costs.mean()),
         ci95=ci95(costs.mean(axis=0)),
         **comparison(costs.mean(axis=0), oracle, rules),
-        seeds=len(trainings) or None,
+        seeds=len(seeds) if trainings else None,
         lowest_seed_cost=float(by_seed.min()) if len(seeds) > 1 else None,
         highest_seed_cost=float(by_seed.max()) if len(seeds) > 1 else None,
         overrides_percent=100 * sum(result.overrides for result in seeds) / (costs.size * first.board.steps),
-        training_steps=max(training.steps for training in trainings) if trainings else None,
-        training_cpu_seconds=float(np.mean([one.cpu_seconds for one in trainings])) if trainings else None,
+        training_steps=max((one.steps for one in trainings if one.steps is not None), default=None),
+        training_cpu_seconds=float(np.mean(seconds)) if seconds else None,
         decision_microseconds=float(np.median([result.decision_microseconds for result in seeds])),
     )

@@ -13,16 +13,19 @@ from agents.leaderboard.boards import Board, slug
 from mg_env import InputError, Section
 from mg_env.files import read_json, write_text
 
-FORMAT, VERSION = "mg-env result", 2  # Version 1 has no warnings.
+FORMAT, VERSION = "mg-env result", 2  # Version 1 has no warnings, and no training of outside agents.
 
 
 class Training(Section):
+    """Of an outside agent, only the seed is sure to be known."""
+
     seed: int
-    steps: int
-    seconds: float
-    cpu_seconds: float
-    recipe: dict[str, Any]  # Less the seed: runs that share it are one entry.
-    versions: dict[str, str]
+    steps: int | None = Field(default=None, ge=0)
+    seconds: float | None = Field(default=None, ge=0)
+    cpu_seconds: float | None = Field(default=None, ge=0)
+    recipe: dict[str, Any] = Field(default_factory=dict)  # Less the seed: runs that share it are one entry.
+    versions: dict[str, str] = Field(default_factory=dict)
+    source: str | None = None  # By which an outside agent's seed is recognised when it is entered again.
 
 
 class Result(Section):
@@ -49,7 +52,7 @@ class Result(Section):
     @property
     def entry_key(self) -> str:
         """Shared by the training seeds of one entry."""
-        recipe = self.training and self.training.recipe
+        recipe = (self.training and self.training.recipe) or None
         identity = [self.name, self.kind, self.method, self.saw_oracle, recipe]
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:6]
 
@@ -84,10 +87,15 @@ class Failure:
 
 
 def read_results(folder: str | os.PathLike[str]) -> tuple[list[Result], list[Failure]]:
-    results, failures = [], []
+    results, failures = read_result_files(folder)
+    return list(results.values()), failures
+
+
+def read_result_files(folder: str | os.PathLike[str]) -> tuple[dict[Path, Result], list[Failure]]:
+    results, failures = {}, []
     for path in sorted(Path(folder).rglob("[!.]*.json")):
         try:
-            results.append(Result.read(path))
+            results[path] = Result.read(path)
         except InputError as error:
             failures.append(Failure(path.name, str(error)))
     return results, failures

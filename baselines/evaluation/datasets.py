@@ -12,16 +12,19 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.core.cache import default_solution
 from baselines.core.oracle import Hindsight
 from baselines.core.progress import track
+from baselines.core.registry import methods
 from baselines.core.resources import require_memory
-from baselines.evaluation.policies import BatchPolicy, as_batch_policy, policy_name
-from baselines.evaluation.simulation import Scenarios, play
-from mg_env import InputError, Model, Pool, make_model
+from baselines.evaluation.loops import Exploration
+from baselines.evaluation.matching import Wrapper
+from baselines.evaluation.playing import BatchPolicy, Scenarios, play
+from baselines.evaluation.scoring import Scorer
+from mg_env import InputError, Model, Pool
 from mg_env.errors import import_extra, whole_number
 
 _FOLDER_VARIABLE = "MINARI_DATASETS_PATH"
+_REFERENCE_EPISODES = 1000
 
 
 def make_dataset(
@@ -33,27 +36,34 @@ def make_dataset(
     epsilon: float = 0.0,
     seed: int = 0,
     folder: str | os.PathLike[str] | None = None,
+    wrapper: Wrapper | None = None,
 ) -> Any:
     """Record training scenarios `seed`, `seed + 1`, ..., shared evenly among the policies.
 
     With probability `epsilon` an action is random. The actions stored are those that the mask let through.
+    Policies play through wrappers as in `score`, and the observations stored are the bare environment's.
+    Minari's normalised score is 0 at the best rule and 1 at the oracle, on the first 1,000 of the scenarios.
     """
-    minari, model = import_extra("minari", "minari"), make_model(env)
-    policies = [default_solution(model, one) if isinstance(one, str) else one for one in policies]
-    _check(model, policies, episodes, epsilon, seed)
+    minari = import_extra("minari", "minari")
+    scorer = Scorer(
+        env, min(whole_number("episodes", episodes, 1), _REFERENCE_EPISODES), seed=seed, wrapper=wrapper
+    )
+    model, players = scorer.model, [scorer.player(policy) for policy in policies]
+    _check(model, [player.policy for player in players], episodes, epsilon, seed)
     # Its settings travel with the data, for `recover_environment`.
     source = gym.make(model.env_id, **model.settings.model_dump(mode="json"))
     if hasattr(source, "reward_space"):
         raise InputError("a data set holds scalar rewards: use this model's scalar id")
-    names = ", ".join(map(policy_name, policies))
+    names = ", ".join(player.name for player in players)
     with _datasets_in(folder):
         path = _free_path(minari, dataset_id)
         buffers: list[Any] = []
         shares = np.array_split(np.arange(episodes), len(policies))
-        for policy, share in track(list(zip(policies, shares, strict=True)), "Recording"):
+        for player, share in track(list(zip(players, shares, strict=True)), "Recording"):
             scenarios = Scenarios.of(model, share.size, seed + int(share[0]))
-            act = _exploring(as_batch_policy(policy, model), model, epsilon, int(scenarios.seeds[0]))
+            act = player.on(scenarios, explore=_exploring(model, epsilon, int(scenarios.seeds[0])))
             buffers += (minari.data_collector.EpisodeBuffer(**one) for one in _record(act, model, scenarios))
+        references = _reference_returns(scorer)
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings(
@@ -61,7 +71,7 @@ def make_dataset(
                 )
                 description = f"{episodes} episodes of {names} on {model.env_id}, with epsilon {epsilon:g}"
                 return minari.create_dataset_from_buffers(
-                    dataset_id, buffers, source, algorithm_name=names, description=description
+                    dataset_id, buffers, source, algorithm_name=names, description=description, **references
                 )
         except BaseException:
             shutil.rmtree(path, ignore_errors=True)  # Half a data set would block its id.
@@ -94,20 +104,33 @@ def _free_path(minari: Any, dataset_id: str) -> Path:
     return path
 
 
-def _exploring(policy: BatchPolicy, model: Model, epsilon: float, seed: int) -> BatchPolicy:
+def _reference_returns(scorer: Scorer) -> dict[str, float]:
+    """The ends of Minari's scale. Where no rule is behind the oracle, random actions stand for 0."""
+    model = scorer.model
+    if not methods(model):
+        return {}
+    oracle, rule_means = scorer.yardsticks()
+    best, worst = float(oracle.mean()), min(rule_means, default=-np.inf)
+    if worst - best <= 1e-9 * abs(best):
+        explore, idle = _exploring(model, 1.0, 0), np.zeros((len(oracle), *(model.action_space.shape or ())))
+        steps = play(lambda observations, masks, step: explore(idle, masks), model, scorer.scenarios)
+        worst = -sum(float(step.rewards.mean()) for step in steps)
+    return {"ref_min_score": -worst, "ref_max_score": -best}
+
+
+def _exploring(model: Model, epsilon: float, seed: int) -> Exploration:
     space, coins = copy.deepcopy(model.action_space), np.random.default_rng([seed, 1])
     space.seed(seed)
 
-    def act(observations: np.ndarray, masks: np.ndarray | None, step: int) -> np.ndarray:
-        actions = np.array(policy(observations, masks, step))
+    def explore(wanted: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
         # Stored in single precision, a continuous action must still replay exactly.
-        actions = actions if model.discrete else actions.astype(np.float32)
+        actions = np.array(wanted, None if model.discrete else np.float32)
         for row in np.flatnonzero(coins.random(len(actions)) < epsilon):
             mask: Any = None if masks is None else masks[row].astype(np.int8)
             actions[row] = space.sample(mask)
         return actions
 
-    return act
+    return explore
 
 
 def _record(policy: BatchPolicy, model: Model, scenarios: Scenarios) -> Iterator[dict[str, Any]]:

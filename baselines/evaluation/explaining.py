@@ -14,6 +14,8 @@ from baselines.core.oracle import Explainer, Oracle
 from baselines.core.progress import track
 from baselines.core.registry import methods
 from baselines.core.resources import require_memory
+from baselines.evaluation.matching import Wrapper
+from baselines.evaluation.policies import Player
 from baselines.evaluation.regret_figure import regret_figure
 from baselines.evaluation.report import Report
 from baselines.evaluation.scoring import DEFAULT_EPISODES, Scorer
@@ -48,6 +50,7 @@ class Explanation:
     regrets: np.ndarray  # Of each decision, by step and episode.
     states: dict[str, np.ndarray]  # Likewise.
     costliest: list[Decision]
+    player: Player | None = None  # The policy with its wrappers.
 
     @property
     def total(self) -> tuple[float, float | None]:
@@ -80,32 +83,38 @@ class Explanation:
         }
 
     def figures(self) -> dict[str, Any]:
-        name = self.report.policy
-        policies = {
-            name: self.policy,
-            "oracle" if name == self.oracle.method else self.oracle.method: self.oracle,
-        }
+        """The regret, and control maps. A policy with memory, or under unknown wrappers, has no map."""
+        name, player = self.report.policy, self.player or Player(self.policy, self.model)
+        policies: dict[str, Any] = {name: player} if player.has_control_map() else {}
+        policies["oracle" if name == self.oracle.method else self.oracle.method] = self.oracle
         regret = regret_figure(self.model, self.report, self.regrets, self.by_hour(), self.states)
         return {"regret": regret, "control-maps": self.oracle.control_maps(policies)}
 
 
 def explain(
-    policy: Any, env: Any, episodes: int = DEFAULT_EPISODES, *, seed: int = Pool.TEST, costliest: int = 5
+    policy: Any,
+    env: Any,
+    episodes: int = DEFAULT_EPISODES,
+    *,
+    seed: int = Pool.TEST,
+    costliest: int = 5,
+    wrapper: Wrapper | None = None,
 ) -> Explanation:
-    """Score a policy, and split its regret among its decisions. The model needs a `dp`."""
-    scorer = Scorer(env, episodes, seed=seed)
+    """Score a policy as `score` does, and split its regret among its decisions. The model needs a `dp`."""
+    scorer = Scorer(env, episodes, seed=seed, wrapper=wrapper)
     model = scorer.model
     oracle: Any = _explainer(model)
-    policy = default_solution(model, policy) if isinstance(policy, str) else policy
+    player = scorer.player(policy)
+    policy = player.policy
     if isinstance(policy, Oracle) and policy.kind == "bound":
         raise InputError(f"{policy.method} sees the future, so the oracle's action values cannot judge it")
     width = model.observation_space.shape[0]
     require_memory(24 * width * model.steps * episodes, f"explaining {episodes:,} episodes")
-    report = scorer.score(policy)
+    report = scorer.score(player)
 
     steps = []
     for one in track(
-        play(prepare(policy, model, scorer.scenarios)[0], model, scorer.scenarios), "Explaining", model.steps
+        play(prepare(player, model, scorer.scenarios)[0], model, scorer.scenarios), "Explaining", model.steps
     ):
         best = oracle.act(one.observations, one.masks)
         regret = oracle.action_values(one.observations, one.admitted) - oracle.action_values(
@@ -134,7 +143,7 @@ def explain(
         # Where episodes are alike, one decision would otherwise fill the list.
         if not decisions or (decision.hour, decision.state) != (decisions[-1].hour, decisions[-1].state):
             decisions.append(decision)
-    return Explanation(model, policy, oracle, report, regrets, states, decisions)
+    return Explanation(model, policy, oracle, report, regrets, states, decisions, player)
 
 
 def _explainer(model: Model) -> Oracle:

@@ -1,4 +1,7 @@
-"""Turns whatever a user calls a policy into one function of a batch."""
+"""Plays whatever a user calls a policy so that it costs what it would in their own loop.
+
+That loop, one episode at a time, is the definition. A batch is only a way to the same costs sooner.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -7,132 +10,185 @@ from typing import Any
 import numpy as np
 
 from baselines.core.oracle import Oracle
+from baselines.core.progress import track
+from baselines.core.resources import require_memory
+from baselines.evaluation.calling import Caller, acts_row_by_row, policy_name
+from baselines.evaluation.loops import Exploration, Loop
+from baselines.evaluation.matching import Wrapper, stack_for
+from baselines.evaluation.playing import BatchPolicy, Scenarios, play
+from baselines.evaluation.stacks import FrameStack, filtered, filters_for, is_environment
 from mg_env import Batch, InputError, Model
 from mg_env.episodes import Episodes
 
-# Observations, masks (None for continuous actions) and the step, to actions.
-BatchPolicy = Callable[[np.ndarray, np.ndarray | None, int], np.ndarray]
+_ALWAYS_IN_A_LOOP = 64  # So few episodes are not worth a batch.
+_EPISODES_COMPARED = 16
+_COLUMNS_PROBED = 8  # At each step, in turn.
+_ROUNDING = 1e-5  # A network's sums differ in their last bits with the size of the batch.
 
 
-def policy_name(policy: Any) -> str:
-    for attribute in ("method", "name", "__name__"):
-        if isinstance(name := getattr(policy, attribute, None), str):
-            return name
-    return type(policy).__name__
+class Player:
+    """A policy with the wrappers that it needs: those of `env` and `wrapper`, or else its own."""
+
+    def __init__(self, policy: Any, model: Model, env: Any = None, wrapper: Wrapper | None = None) -> None:
+        if (
+            inspect.ismethod(policy)
+            and policy.__name__ == "predict"
+            and not isinstance(policy.__self__, Oracle)
+        ):
+            policy = policy.__self__  # Which knows its wrappers.
+        self.policy, self.model, self.name = policy, model, policy_name(policy)
+        self.stack = stack_for(policy, model, env, wrapper)
+        vector = is_environment(env) and hasattr(env, "num_envs")
+        self._caller = Caller(policy, self.stack.action_space.shape, batch_first=vector)
+        self._filters = filters_for(self.stack.changing, model)
+        self._is_batched = self._filters is not None and acts_row_by_row(policy)
+        self._recorded: tuple[Scenarios, np.ndarray, np.ndarray] | None = None
+        self.recording_seconds = 0.0  # Of processor time in the policy.
+
+    @property
+    def plain_oracle(self) -> Oracle | None:
+        """The policy, if it is an oracle and no wrapper stands between it and the microgrid."""
+        return self.policy if isinstance(self.policy, Oracle) and not self.stack.changing else None
+
+    def on(
+        self, scenarios: Scenarios, rows: slice = slice(None), explore: Exploration | None = None
+    ) -> BatchPolicy:
+        """What the policy does in these rows of the scenarios, for `play`.
+
+        Unless it is known to take batches, its actions in all the scenarios are recorded first, once.
+        """
+        if self._is_batched and explore:
+            return lambda observations, masks, step: explore(self.act(observations, masks, step), masks)
+        if self._is_batched:
+            return self.act
+        if self._recorded is None or self._recorded[0] is not scenarios:
+            self._recorded = (scenarios, *self._record(scenarios, explore))
+        actions = self._recorded[1][rows]
+        return lambda observations, masks, step: actions[:, step]
+
+    def act(self, observations: np.ndarray, masks: np.ndarray | None, step: int) -> np.ndarray:
+        """The policy's actions for a batch of bare observations."""
+        if isinstance(self.policy, Oracle):
+            return self.policy.act(observations, masks)
+        return self._caller.batch(filtered(self._filters or [], observations, step), masks, not step)
+
+    def require_recorded_costs(self, costs: np.ndarray) -> None:
+        """Replayed in the bare environment, the recorded actions must cost what they did in the loop."""
+        if self._recorded and not _close(costs, self._recorded[2]):
+            raise InputError(
+                "a wrapper or the policy changes the microgrid itself, so its costs cannot be compared with "
+                "the oracle's: make that change through the settings"
+            )
+
+    def has_control_map(self) -> bool:
+        """Whether its action follows from the present state alone."""
+        if self._filters is None or any(isinstance(one, FrameStack) for one in self._filters):
+            return False
+        before, opening = self._caller.snapshot(), self.model.new_batch(1)
+        if before.reached(Episodes):
+            return False
+        self.model.start(opening)
+        self.act_in(opening)
+        remembers = self._caller.remembers or before.changed() or self._caller.takes("info")
+        before.restore()
+        return not remembers
+
+    def act_in(self, batch: Batch) -> np.ndarray:
+        """The actions in the states of a batch, each as if its episode began there."""
+        masks = batch.masks.copy() if self.model.discrete else None
+        if isinstance(self.policy, Oracle):
+            return self.policy.act(batch.observations.copy(), masks)
+        seen = filtered(self._filters or [], batch.observations.copy(), batch.step)
+        if self._is_batched:
+            return self._caller.batch(seen, masks, True)
+        return np.array([self._act_alone(seen, masks, row, True) for row in range(len(seen))])
+
+    def _act_alone(self, seen: np.ndarray, masks: np.ndarray | None, row: int, first: bool) -> Any:
+        return self._caller.single(seen[row].copy(), None if masks is None else masks[row].copy(), first)
+
+    def _record(self, scenarios: Scenarios, explore: Exploration | None) -> tuple[np.ndarray, np.ndarray]:
+        """Each episode's actions, before the mask, and its cost."""
+        model, caller, count = self.model, self._caller, scenarios.seeds.size
+        shape = (count, model.steps, *(model.action_space.shape or ()))
+        require_memory(8 * int(np.prod(shape)), f"playing {count:,} episodes of {self.name}")
+        actions, costs = np.zeros(shape, np.int64 if model.discrete else np.float64), np.zeros(count)
+        loop, caller.seconds = Loop(self.stack, model, caller, explore), 0.0
+        may_batch = count > _ALWAYS_IN_A_LOOP and self._filters is not None and not explore
+        with loop.borrowing():
+            for row in track(range(count), f"Playing {self.name}"):
+                if (
+                    may_batch
+                    and row == _EPISODES_COMPARED
+                    and self._record_batches(scenarios, actions, costs)
+                ):
+                    break
+                actions[row], costs[row] = loop.play(scenarios, row)
+        self.recording_seconds = caller.seconds
+        return actions, costs
+
+    def _record_batches(self, scenarios: Scenarios, actions: np.ndarray, costs: np.ndarray) -> bool:
+        """Fill in the episodes after the first few, unless anything shows that a batch would differ.
+
+        The policy must keep no state and draw no random numbers. It must find the loop's costs in the first
+        few episodes, and act in the most extreme states of each step as it does when asked about them alone.
+        """
+        caller, first = self._caller, _EPISODES_COMPARED
+        before, seconds = caller.snapshot(), caller.seconds
+        if caller.remembers or caller.takes("info") or not before.complete or before.reached(Episodes):
+            return False
+        caller.seconds = 0.0
+        try:
+            for rows, batch in scenarios.batches():
+                wanted, found = np.empty_like(actions[rows]), np.zeros(batch.seeds.size)
+                for transition in play(self._checking(wanted, before.changed), self.model, batch):
+                    found -= transition.rewards
+                kept = 0 if rows.start else first
+                if before.changed() or not _close(found[:kept], costs[:kept]):
+                    raise InputError("a batch differs")
+                actions[rows][kept:], costs[rows][kept:] = wanted[kept:], found[kept:]
+        except Exception:  # If the fault is the policy's own, the loop meets it too.
+            before.restore()
+            caller.seconds, caller.remembers = seconds, False
+            return False
+        return True
+
+    def _checking(self, wanted: np.ndarray, has_changed: Callable[[], bool]) -> BatchPolicy:
+        caller = self._caller
+
+        def act(observations: np.ndarray, masks: np.ndarray | None, step: int) -> np.ndarray:
+            seen = filtered(self._filters or [], observations, step)
+            actions = caller.batch(seen.copy(), None if masks is None else masks.copy(), not step)
+            if caller.remembers or (step & (step - 1) == 0 and has_changed()):  # At steps 0, 1, 2, 4, ...
+                raise InputError("it has memory")
+            seconds = caller.seconds
+            probed = observations[
+                :, (step * _COLUMNS_PROBED + np.arange(_COLUMNS_PROBED)) % observations.shape[1]
+            ]
+            for row in {*probed.argmin(axis=0), *probed.argmax(axis=0)}:
+                if not _close(self._act_alone(seen, masks, row, not step), actions[row]):
+                    raise InputError("a batch differs")
+            caller.seconds, wanted[:, step] = seconds, actions
+            return actions
+
+        return act
+
+
+def as_player(policy: Any, model: Model) -> Player:
+    return policy if isinstance(policy, Player) else Player(policy, model)
 
 
 def as_batch_policy(policy: Any, model: Model) -> BatchPolicy:
-    """Takes an object with SB3's `predict`, or `function(observation[, action_masks])`.
-
-    Either may take a batch or a single observation: one trial call finds out which.
-    """
-    if isinstance(policy, Oracle):
-        policy.model.require_same_problem(model, f"the {policy.method} oracle")
-        return lambda observations, masks, step: policy.act(observations, masks)
-    _require_same_spaces(policy, model)
-    if hasattr(policy, "predict"):
-        call = _normalising(policy, _predictor(policy.predict))
-    elif callable(policy):
-        call = _function(policy)
-    else:
-        raise InputError(f"a policy needs a predict method or must be a function, not {policy!r:.60}")
-    action_shape = model.action_space.shape or ()
-
-    def whole_batch(observations: np.ndarray, masks: np.ndarray | None, step: int) -> np.ndarray:
-        return _shaped(call(observations, masks, step), (len(observations), *action_shape))
-
-    def row_by_row(observations: np.ndarray, masks: np.ndarray | None, step: int) -> np.ndarray:
-        rows = zip(observations, [None] * len(observations) if masks is None else masks, strict=True)
-        return np.array([_shaped(call(row, mask, step), action_shape) for row, mask in rows])
-
-    # With this many rows, no answer for one observation can pass as an answer for the batch.
-    trial = model.new_batch(model.observation_space.shape[0] + int(np.prod(action_shape)) + _choices(model))
-    model.start(trial)
-    faults = []
-    for candidate in (whole_batch, row_by_row):
-        try:
-            candidate(trial.observations.copy(), trial.masks.copy() if model.discrete else None, 0)
-            return candidate
-        except Exception as fault:
-            faults.append(fault)
-    raise InputError(
-        f"the policy {policy_name(policy)} fails on a batch of observations ({_reason(faults[0])}) "
-        f"and on a single one ({_reason(faults[1])})"
-    ) from faults[0]
+    """For an oracle or an SB3 network. Any other policy needs `Player.on`, which does not assume a batch."""
+    return as_player(policy, model).act
 
 
 def admitted_actions(policy: Any, model: Model, batch: Batch) -> np.ndarray:
-    """What a policy does, behind the mask, in the states of a batch."""
-    masks = batch.masks.copy() if model.discrete else None
-    wanted = as_batch_policy(policy, model)(batch.observations.copy(), masks, 0)
-    return model.nearest_admissible(batch, Episodes(model, len(wanted), None).checked(wanted))
+    """What a policy without memory does, behind the mask, in the states of a batch."""
+    wanted = as_player(policy, model).act_in(batch)
+    episodes = Episodes(model, len(wanted), None)
+    episodes.batch = batch
+    return episodes.admitted(episodes.checked(wanted, beyond_box=True))
 
 
-def _choices(model: Model) -> int:
-    return int(getattr(model.action_space, "n", 0))
-
-
-def _require_same_spaces(policy: Any, model: Model) -> None:
-    observations = getattr(policy, "observation_space", model.observation_space)
-    if observations.shape != model.observation_space.shape:
-        raise InputError(
-            f"the policy takes observations of shape {observations.shape}, "
-            f"but {model.env_id} gives {model.observation_space.shape}"
-        )
-    for key, scale in getattr(policy, "observation_scales", {}).items():
-        if model.observation_scales.get(key, scale) != scale:
-            raise InputError(f"these settings rescale what the policy learnt to observe: set {key}={scale:g}")
-    if (actions := getattr(policy, "action_space", model.action_space)) != model.action_space:
-        raise InputError(f"the policy acts in {actions}, but {model.env_id} in {model.action_space}")
-
-
-def _predictor(predict: Callable[..., Any]) -> BatchPolicy:
-    parameters = inspect.signature(predict).parameters
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    memory = None
-
-    def call(observations: np.ndarray, masks: np.ndarray | None, step: int) -> Any:
-        nonlocal memory
-        offered = {"deterministic": True, "action_masks": masks}
-        if observations.ndim == 2:  # A recurrent policy carries its state through the episode.
-            offered |= {
-                "state": memory if step else None,
-                "episode_start": np.full(len(observations), not step),
-            }
-        answer = predict(observations, **{k: v for k, v in offered.items() if takes_any or k in parameters})
-        if not isinstance(answer, tuple):
-            return answer
-        actions, memory = answer
-        return actions
-
-    return call
-
-
-def _normalising(policy: Any, call: BatchPolicy) -> BatchPolicy:
-    """An SB3 model that learnt under `VecNormalize` expects its observations scaled."""
-    envs = policy.get_vec_normalize_env() if hasattr(policy, "get_vec_normalize_env") else None
-    if envs is None:
-        return call
-    return lambda observations, masks, step: call(envs.normalize_obs(observations), masks, step)
-
-
-def _function(function: Callable[..., Any]) -> BatchPolicy:
-    try:
-        parameters = list(inspect.signature(function).parameters.values())
-    except ValueError:  # Some built-in functions have no signature.
-        parameters = []
-    if any(parameter.name == "action_masks" for parameter in parameters):
-        return lambda observations, masks, step: function(observations, action_masks=masks)
-    if sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) > 1:
-        return lambda observations, masks, step: function(observations, masks)
-    return lambda observations, masks, step: function(observations)
-
-
-def _shaped(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-    if np.shape(actions) != shape:
-        raise InputError(f"it returned actions of shape {np.shape(actions)}, not {shape}")
-    return np.asarray(actions)
-
-
-def _reason(fault: Exception) -> str:
-    return str(fault) if isinstance(fault, InputError) else f"{type(fault).__name__}: {fault}"
+def _close(ours: Any, theirs: Any) -> bool:
+    return bool((np.abs(np.subtract(ours, theirs, dtype=float)) <= _ROUNDING * (1 + np.abs(theirs))).all())

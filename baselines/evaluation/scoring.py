@@ -4,30 +4,27 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from baselines.core.cache import default_solution
 from baselines.core.oracle import AccuracyWarning, Oracle, Solution
 from baselines.core.registry import methods
-from baselines.evaluation.policies import policy_name
+from baselines.evaluation.matching import Wrapper, require_whole_episodes
+from baselines.evaluation.policies import Player
 from baselines.evaluation.report import Report
 from baselines.evaluation.simulation import Scenarios, simulate
+from baselines.evaluation.stacks import model_of, read_stack
 from baselines.numerics.estimates import ci95
-from mg_env import InputError, Pool, make_model
+from mg_env import Pool
 
 DEFAULT_EPISODES = 1000
 
-_TRANSFORMERS = (
-    gym.ObservationWrapper,
-    gym.ActionWrapper,
-    gym.vector.VectorObservationWrapper,
-    gym.vector.VectorActionWrapper,
-)
-
 
 class Scorer:
-    """Scores many policies on one set of scenarios. The oracle and the rules are played only once."""
+    """Scores many policies on one set of scenarios. The oracle and the rules are played only once.
+
+    The arguments are those of `score`.
+    """
 
     def __init__(
         self,
@@ -36,20 +33,25 @@ class Scorer:
         *,
         seed: int = Pool.TEST,
         options: Mapping[str, Any] | None = None,
+        wrapper: Wrapper | None = None,
     ) -> None:
-        self.model = make_model(env)
-        _require_unchanged_interface(env)
+        self.model, self._env, self._wrapper = model_of(env), env, wrapper
+        require_whole_episodes(read_stack(env, self.model), self.model)
         self.scenarios = Scenarios.of(self.model, episodes, seed, options)
         self._costs: dict[str, np.ndarray] = {}
         self._reference: Solution | None = None  # The default oracle's, once it has been played.
 
-    def score(self, policy: Any, *, name: str | None = None, compare: bool = True) -> Report:
-        model = self.model
+    def player(self, policy: Any) -> Player:
+        """A policy with its wrappers. A method that is given by name plays the bare environment."""
         if isinstance(policy, str):
-            policy = default_solution(model, policy)
-        outcomes = simulate(policy, model, self.scenarios)
-        solution = Solution()
-        if isinstance(policy, Oracle):
+            return Player(default_solution(self.model, policy), self.model)
+        return policy if isinstance(policy, Player) else Player(policy, self.model, self._env, self._wrapper)
+
+    def score(self, policy: Any, *, name: str | None = None, compare: bool = True) -> Report:
+        model, player = self.model, self.player(policy)
+        outcomes = simulate(player, model, self.scenarios)
+        solution, policy = Solution(), player.plain_oracle
+        if policy is not None:
             solution = policy.solution
             if policy.options == policy.options_type() and not solution.interrupted:
                 self._keep(policy, outcomes.costs)
@@ -59,7 +61,7 @@ class Scorer:
         floors = outcomes.floors
         if floors is not None and np.isfinite(floors).all() and (margin := ci95(floors)) is not None:
             lower_bound = float(floors.mean()) - margin
-        oracle, rule_means = self._yardsticks() if compare and methods(model) else (None, [])
+        oracle, rule_means = self.yardsticks() if compare and methods(model) else (None, [])
         reference = (self._reference if compare else None) or Solution()
         measures_itself = (solution.estimated_error_percent, solution.certified_gap_percent) != (None, None)
         measured = solution if measures_itself else reference
@@ -67,7 +69,7 @@ class Scorer:
         AccuracyWarning.issue(warnings)
         return Report(
             env=model.env_id,
-            policy=name or policy_name(policy),
+            policy=name or player.name,
             episodes=outcomes.costs.size,
             mean_cost=float(outcomes.costs.mean()),
             ci95=ci95(outcomes.costs),
@@ -78,7 +80,7 @@ class Scorer:
             lower_bound=lower_bound,
             upper_bound=solution.upper_bound,
             solve_seconds=solution.solve_seconds,
-            kind=policy.kind if isinstance(policy, Oracle) else "policy",
+            kind="policy" if policy is None else policy.kind,
             currency=model.currency,
             metrics={key: float(values.mean()) for key, values in outcomes.metrics.items()},
             details=solution.details | ({"bound_withheld": why} if (why := outcomes.bound_withheld) else {}),
@@ -101,7 +103,8 @@ class Scorer:
             self._reference = policy.solution
         self._costs[policy.method] = costs
 
-    def _yardsticks(self) -> tuple[np.ndarray, list[float]]:
+    def yardsticks(self) -> tuple[np.ndarray, list[float]]:
+        """The oracle's cost in each episode, and each rule's mean cost."""
         rules = [name for name, one in methods(self.model).items() if one.kind == "rule"]
         return self.method_costs(), [float(self.method_costs(name).mean()) for name in rules]
 
@@ -128,20 +131,16 @@ def score(
     seed: int = Pool.TEST,
     options: Mapping[str, Any] | None = None,
     compare: bool = True,
+    wrapper: Wrapper | None = None,
 ) -> Report:
     """Play a policy behind the mask on scenarios `seed`, `seed + 1`, ..., and report on it.
 
     The policy is an object with SB3's `predict`, a function, or a method's name. `options` replays
     given weather, as `reset` does. `compare=False` leaves out the oracle, and so regret and score.
+
+    The policy plays through the wrappers of `env` and those that `wrapper(env)` adds, or else through
+    those of a live SB3 model, with running statistics frozen. Each episode costs what the bare
+    environment charges in a plain loop of `reset` and `step`. Raises `InputError` where that cost cannot
+    be found, as when a policy's `VecNormalize` statistics are missing.
     """
-    return Scorer(env, episodes, seed=seed, options=options).score(policy, compare=compare)
-
-
-def _require_unchanged_interface(env: Any) -> None:
-    while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
-        if isinstance(env, _TRANSFORMERS) or env.observation_space != env.env.observation_space:
-            raise InputError(
-                f"the scorer plays the plain environment, so it would miss {type(env).__name__}: "
-                "apply that change inside the policy, and pass env.unwrapped"
-            )
-        env = env.env
+    return Scorer(env, episodes, seed=seed, options=options, wrapper=wrapper).score(policy, compare=compare)

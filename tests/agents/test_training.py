@@ -47,6 +47,8 @@ def test_the_default_agent_really_learns(tmp_path):
         overrides={"steps": 150_000, "envs": 64, "n_steps": 16, "batch_size": 256, "checkpoints": 2},
     )
     report = baselines.score(agents.load_agent(run.folder), env, 300)
+    # The initial bias alone beats `myopic`, so the measure is the regret that training removed.
+    assert curve(run)[-1]["regret"] < 0.6 * curve(run)[0]["regret"]
     assert report.mean_cost < baselines.score("myopic", env, 300).mean_cost
     assert report.overrides == report.blackouts == 0
 
@@ -62,6 +64,21 @@ def test_a_run_keeps_its_best_checkpoint_with_its_statistics(tmp_path, env_id, a
     assert again.mean_cost == min(point["mean_cost"] for point in curve(run))
     assert (run.model.steps, run.outcome["steps"], run.versions["torch"]) == (16, 1024, torch.__version__)
     assert {path.name for path in tmp_path.iterdir()} == {"run.json", "model.zip", "curve.csv", "curve.png"}
+
+
+@pytest.mark.parametrize(
+    ("env_id", "algo"),
+    [(ISLANDED, "maskable-ppo"), (ISLANDED, "dqn"), *((CONTINUOUS, a) for a in ("ppo", "sac", "td3"))],
+)
+def test_sb3_loads_a_runs_zip_as_the_agent_that_was_validated(tmp_path, env_id, algo):
+    run = agents.train(short(env_id), tmp_path, algo, tiny(algo) | {"checkpoints": 1, "forecast_steps": 2})
+    env = mg_env.ForecastObservation(mg_env.ActionMask(short(env_id)), 2)
+    seen = np.array([env.reset(seed=0)[0], *(env.step(env.action_space.sample())[0] for _ in range(16))])
+    model = training.learners.algorithm_type(run.recipe).load(tmp_path / "model.zip")
+    assert np.array_equal(*(one.predict(seen, deterministic=True)[0] for one in (model, run.agent())))
+    for agent, scored_on in ((model, env), (run.agent(), run.model)):
+        report = baselines.score(agent, scored_on, 4, seed=mg_env.Pool.VALIDATION, compare=False)
+        assert report.mean_cost == min(point["mean_cost"] for point in curve(run))
 
 
 def test_the_same_seed_gives_the_same_run(tmp_path):

@@ -141,3 +141,31 @@ def test_files_of_one_name_are_two_entries_and_hindsight_is_always_a_bound(conte
     contest.enter([baselines.solve(contest.model, "hindsight")])
     assert len(rows(contest)) == 7
     assert rows(contest)["hindsight"].rank is None
+
+
+def test_a_board_from_a_release_with_another_oracle_is_brought_up_to_date(contest):
+    expected = rows(contest)
+    stored = {one.method: one for one in contest.stored()}
+    for method in ("dp", "cycle-charging"):
+        stored[method].path_in(contest.folder).unlink()
+    stored["dp"].model_copy(update={"reference": False, "kind": "policy"}).save(contest.folder)
+    former = {"name": "rmc-now", "method": "rmc-now", "kind": "oracle", "reference": True}
+    stored["myopic"].model_copy(update=former).save(contest.folder)
+
+    assert contest.enter([lambda observation: 19], "full") == []
+    assert [one.method for one in contest.stored() if one.reference] == ["dp"]
+    assert sorted(one.name for one in contest.stored()) == sorted([*expected, "rmc-now", "full"])
+    assert {name: rows(contest)[name].regret for name in expected} == {
+        name: row.regret for name, row in expected.items()
+    }
+
+
+def test_a_result_without_a_seed_joins_the_seeds_that_come_later(contest):
+    def first(observation):
+        return 11
+
+    contest.score(first, "Mine").save(contest.folder)
+    contest.enter([lambda observation: 19], "Mine", steps=500)
+    assert (rows(contest)["Mine"].seeds, rows(contest)["Mine"].training_steps) == (2, 500)
+    contest.enter([first], "Mine")
+    assert rows(contest)["Mine"].seeds == 2

@@ -1,5 +1,6 @@
 import gymnasium as gym
 import minari
+import numpy as np
 import pytest
 
 import baselines
@@ -57,3 +58,16 @@ def test_mistakes_name_the_cause_and_keep_what_is_there(tmp_path, change, cause)
     with pytest.raises(mg_env.InputError, match=cause):
         baselines.make_dataset(**request | change)
     assert len(kept[1].rewards) == 20
+
+
+def test_the_normalised_score_is_that_of_a_report(tmp_path):
+    env = gym.make("Microgrid-Islanded-v0", **SETTINGS)
+    wrapped = gym.wrappers.FrameStackObservation(env, 2)
+
+    def act(frames):
+        return 11 * (frames[0, 1] < -0.5)
+
+    dataset = baselines.make_dataset("own-v0", wrapped, [act], 30, folder=tmp_path)
+    returns = np.array([episode.rewards.sum() for episode in dataset])
+    report = baselines.score(act, wrapped, 30, seed=0)
+    assert 100 * minari.get_normalized_score(dataset, returns).mean() == pytest.approx(report.score)
