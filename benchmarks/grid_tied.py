@@ -6,7 +6,7 @@ from pathlib import Path
 
 import baselines
 from baselines import grid_tied
-from baselines.grid_tied.dp import COARSE
+from baselines.grid_tied.dp import DynamicProgramme
 from mg_env import make_model
 
 ID = "Microgrid-GridTied-v0"
@@ -24,7 +24,8 @@ def timed(label, work):
 def warm_up():
     """Compile every kernel, so that no timing includes it."""
     baselines.score("hindsight", ID, 2, compare=False)
-    baselines.solve(ID, "dp", **COARSE.model_dump())
+    baselines.solve(make_model(ID, steps=2), "dp")
+    baselines.solve(make_model(ID, steps=2), "tuned-rule")
     grid_tied.search_front(ID, seeds=1, generations=2)
 
 
@@ -32,17 +33,23 @@ def print_costs(searches):
     for weights in WEIGHTINGS:
         model = make_model(ID, weights=weights)
         scorer = baselines.Scorer(model)
-        policies = {name: name for name in ("dp", "hindsight", "rule", "conservative", "expected")}
+        policies = {
+            name: name for name in ("dp", "hindsight", "tuned-rule", "rule", "conservative", "expected")
+        }
         policies |= {f"emodps {name}": search.for_model(model) for name, search in searches.items()}
         print(f"\nweights {weights}")
         for name, policy in policies.items():
             report = scorer.score(policy)
             value = "" if report.value is None else f", value {report.value:.3f}"
+            if name == "dp":
+                value += (
+                    f", bound {report.lower_bound:.3f}, certified gap {report.certified_gap_percent:.2f}%"
+                )
             print(
                 f"  {name:16} {report.mean_cost:7.2f} ± {report.ci95:.2f}, "
                 f"regret {report.regret:6.2f} ± {report.regret_ci95:.2f}{value}"
             )
-    print(f"\ndp's value on the sweep's grid: {baselines.solve(ID, 'dp', **COARSE.model_dump()).value:.3f}")
+    print(f"\ndp's value on the reference front's grid: {DynamicProgramme.coarse(make_model(ID)).value:.3f}")
 
 
 def print_fronts(reference, searches, folder):
@@ -65,6 +72,7 @@ def main():
 
     warm_up()
     timed("dp (target 5 s)", lambda: baselines.solve(ID, "dp"))
+    timed("tuned-rule", lambda: baselines.solve(ID, "tuned-rule"))
     timed("hindsight, 1,000 days", lambda: baselines.score("hindsight", ID, compare=False))
     reference = timed("reference front", lambda: grid_tied.reference_front(ID))
     searches = {

@@ -52,7 +52,7 @@ class Planner:
         # The plant forgives a shortfall as small as rounding, which a policy could turn to account.
         bound -= plant.rounding_kw * self._linear.marginal_costs().clip(min=0).sum()
         renewables = physics.renewable_spending(plant, weather_kw[:, WIND].sum(), weather_kw[:, SOLAR].sum())
-        return Plan(orders_kw, cost + plant.revenue_weight * renewables, max(cost - bound, 0.0))
+        return Plan(orders_kw, float(cost + plant.revenue_weight * renewables), float(max(cost - bound, 0.0)))
 
 
 class _Programme:

@@ -13,7 +13,7 @@ from mg_env import make_model
 from mg_env.grid_tied import GridTiedModel, GridTiedSettings
 
 ID = "Microgrid-GridTied-v0"
-_FINER_SECONDS = 4.0
+_FINER_SECONDS = 2.0
 
 
 def draw(rng: np.random.Generator, small: bool) -> Case:
