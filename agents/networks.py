@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
@@ -84,8 +85,24 @@ class Agent:
                 np.array(scaling["var"]) + scaling["epsilon"]
             )
             observation = scaled.clip(-scaling["clip"], scaling["clip"]).astype(np.float32)
+        if deterministic and (likeliest := self._likeliest(observation, action_masks)) is not None:
+            return likeliest, state
         masks = {"action_masks": action_masks} if isinstance(self.network, MaskableActorCriticPolicy) else {}
         return self.network.predict(observation, state, episode_start, deterministic, **masks)
+
+    def _likeliest(self, observations: Any, masks: np.ndarray | None) -> np.ndarray | None:
+        """For a batch, MaskablePPO's choices without its distributions, which take most of its time."""
+        network: Any = self.network
+        usual = type(network) is MaskableActorCriticPolicy and isinstance(self.action_space, spaces.Discrete)
+        if not usual or not isinstance(observations, np.ndarray) or np.ndim(masks) != 2:
+            return None
+        if observations.shape[1:] != self.observation_space.shape or observations.dtype.kind != "f":
+            return None
+        network.set_training_mode(False)
+        with torch.no_grad():
+            features = network.pi_features_extractor(network.obs_to_tensor(observations)[0].float())
+            logits = network.action_net(network.mlp_extractor.forward_actor(features)).cpu().numpy()
+        return np.where(masks, logits, -np.inf).argmax(axis=1) if np.isfinite(logits).all() else None
 
 
 def statistics_of(envs: VecNormalize) -> dict[str, Any]:

@@ -48,7 +48,7 @@ def test_the_default_agent_really_learns(tmp_path):
     )
     report = baselines.score(agents.load_agent(run.folder), env, 300)
     # The initial bias alone beats `myopic`, so the measure is the regret that training removed.
-    assert curve(run)[-1]["regret"] < 0.6 * curve(run)[0]["regret"]
+    assert curve(run)[-1]["regret"] < 0.4 * curve(run)[0]["regret"]
     assert report.mean_cost < baselines.score("myopic", env, 300).mean_cost
     assert report.overrides == report.blackouts == 0
 
