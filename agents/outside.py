@@ -13,6 +13,7 @@ from typing import Any, Literal
 import numpy as np
 import yaml
 
+import mg_env
 from baselines.evaluation.traces import Traces
 from mg_env import InputError
 
@@ -34,14 +35,16 @@ class ZooRun:
     def around(cls, path: Path) -> "ZooRun | None":
         """The run that a folder is, or that a zip is in. Reading its YAML can run code, as the zip does."""
         folder = path if path.is_dir() else path.parent
-        for about in sorted(file.parent for file in folder.glob("*/args.yml")):
-            if (about / "config.yml").is_file():
-                return cls(about, _read_yaml(about / "config.yml"), _read_yaml(about / "args.yml"))
+        for about in sorted(file.parent for file in folder.glob("*/config.yml")):
+            has_arguments = (about / "args.yml").is_file()
+            if has_arguments or about.name.removeprefix("mg_env:") in mg_env.env_ids():
+                arguments = _read_yaml(about / "args.yml") if has_arguments else {}
+                return cls(about, _read_yaml(about / "config.yml"), arguments)
         return None
 
     @property
     def env_id(self) -> str:
-        return str(self.arguments.get("env", "")).rpartition(":")[2]
+        return str(self.arguments.get("env", self.about.name)).rpartition(":")[2]
 
     @property
     def settings(self) -> dict[str, Any]:

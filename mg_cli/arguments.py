@@ -72,7 +72,7 @@ def model_and_policy(
     """A saved run brings the settings that it was trained on, under --set. A --config replaces them."""
     model, path = model_from(env, config, assignments), Path(source)
     folder = path.parent if path.suffix == ".zip" else path
-    if config is None and ((path / "run.json").is_file() or any(folder.glob("*/args.yml"))):
+    if config is None and ((path / "run.json").is_file() or any(folder.glob("*/config.yml"))):
         from agents.runs import trained_on
 
         env_id, settings = trained_on(path) or (None, {})

@@ -162,6 +162,16 @@ def in_a_class():
     return Latch()
 
 
+def record_lows():
+    lowest = [-RARE]
+
+    def act(observation):  # It shows its memory only in rare states, and the same when asked twice.
+        lowest[0] = min(lowest[0], observation[..., 0].min())
+        return np.where(observation[..., 0] < -RARE, level(1e3 * lowest[0]), 0)
+
+    return act
+
+
 def own_generator():
     generator = np.random.default_rng(0)
     return lambda observation: generator.integers(20, size=observation.shape[:-1])
@@ -179,6 +189,7 @@ POLICIES = {
     "closure": in_a_closure,
     "iterator": in_an_iterator,
     "class": in_a_class,
+    "record lows": record_lows,
     "random": own_generator,
     "mean of the batch": lambda: lambda seen: level(seen[..., 0] - seen.mean()),
     "all of the batch, rarely": lambda: lambda seen: level(seen[..., 0] + np.all(seen[..., 0] < -RARE)),
@@ -270,6 +281,14 @@ def test_explanations_rollouts_and_replays_use_the_wrappers():
     assert sum(history[key].sum() for key in env.model.cost_keys) == pytest.approx(expected[3])
     replay = {"demand_kw": env.model.weather(np.arange(5, dtype=np.uint64))[::-1]}
     assert scored(sensitive, wrap(env), 5, options=replay) == pytest.approx(expected[::-1])
+
+
+def test_a_backtest_plays_a_policy_through_its_wrappers_and_the_oracle_without(monkeypatch):
+    windows = masked().unwrapped.model.weather(np.arange(3, dtype=np.uint64))
+    monkeypatch.setattr(baselines.evaluation.backtesting, "held_out_windows", lambda *_: windows)
+    oracle, own, *_ = baselines.backtest(Smoothed(masked()), "site.toml", [sensitive])
+    assert own.costs == pytest.approx(own_loop(sensitive, Smoothed(masked()), 3))
+    assert oracle.costs == pytest.approx(scored("dp", masked(), 3))
 
 
 def test_methods_play_the_bare_environment():
