@@ -90,7 +90,7 @@ class Agent:
         masks = {"action_masks": action_masks} if isinstance(self.network, MaskableActorCriticPolicy) else {}
         return self.network.predict(observation, state, episode_start, deterministic, **masks)
 
-    def _likeliest(self, observations: Any, masks: np.ndarray | None) -> np.ndarray | None:
+    def _likeliest(self, observations: Any, masks: Any) -> np.ndarray | None:
         """For a batch, MaskablePPO's choices without its distributions, which take most of its time."""
         network: Any = self.network
         usual = type(network) is MaskableActorCriticPolicy and isinstance(self.action_space, spaces.Discrete)
