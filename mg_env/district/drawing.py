@@ -1,26 +1,39 @@
 """The picture of a district: its graph with the stocks and flows of the latest step, and the day so far."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.sparse import csgraph
 
 from mg_env import rendering
-from mg_env.district.model import DistrictModel
 from mg_env.district.network import adjacency
+from mg_env.district.settings import DistrictSettings, House
 from mg_env.model import Columns
 
 TANK = rendering.GENERATOR
 _NAMED_HOUSES = 12  # With more, names would hide the graph.
 
 
-def draw_district(model: DistrictModel, figure: Figure, history: Columns) -> None:
+class Parts(NamedTuple):
+    """What a district is made of, and the keys of `info` for each store's level and each line's flow."""
+
+    houses: Sequence[House]
+    stores: np.ndarray
+    edges: np.ndarray
+    level_keys: Sequence[str]
+    flow_keys: Sequence[str]
+
+
+def draw_district(settings: DistrictSettings, parts: Parts, figure: Figure, history: Columns) -> None:
     axes = figure.subplot_mosaic([["graph", "power"], ["graph", "stocks"]], width_ratios=(5, 4))
-    _draw_graph(model, axes["graph"], history)
+    _draw_graph(parts, axes["graph"], history)
 
     power, stocks = axes["power"], axes["stocks"]
-    hours = model.settings.start_hour + model.step_hours * np.arange(len(history["import_kw"]) + 1)
-    span = (hours[0], hours[0] + model.steps * model.step_hours)
+    hours = settings.start_hour + settings.step_hours * np.arange(len(history["import_kw"]) + 1)
+    span = (hours[0], hours[0] + settings.steps * settings.step_hours)
     for values_kw, label, colour in (
         (history["import_kw"], "import", "0.6"),
         (-history["curtailed_kw"], "spilled", rendering.SURPLUS),
@@ -32,8 +45,8 @@ def draw_district(model: DistrictModel, figure: Figure, history: Columns) -> Non
     )
     power.set(ylabel="Power (kW)", xlim=span)
     for key, label, colour, stores in (
-        ("tank_kwh", "tanks", TANK, model.stores[: model.nodes]),
-        ("battery_kwh", "batteries", rendering.BATTERY, model.stores[model.nodes :]),
+        ("tank_kwh", "tanks", TANK, parts.stores[: len(parts.houses)]),
+        ("battery_kwh", "batteries", rendering.BATTERY, parts.stores[len(parts.houses) :]),
     ):
         stocks.plot(hours, np.append(stores["initial_kwh"].sum(), history[key]), color=colour, label=label)
     stocks.set(xlabel="Hour", ylabel="Stock (kWh)", xlim=span, ylim=(0, None))
@@ -41,13 +54,13 @@ def draw_district(model: DistrictModel, figure: Figure, history: Columns) -> Non
         panel.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=9)
 
 
-def _draw_graph(model: DistrictModel, axes: Axes, history: Columns) -> None:
-    stores, edges = model.stores, model.network.edges
+def _draw_graph(parts: Parts, axes: Axes, history: Columns) -> None:
+    houses, stores, edges, level_keys, flow_keys = parts
     levels_kwh, flows_kw = stores["initial_kwh"], np.zeros(len(edges))
     if len(history["import_kw"]):
-        levels_kwh = np.array([history[key][-1] for key in model.level_keys])
-        flows_kw = np.array([history[key][-1] for key in model.flow_keys])
-    places = _places(model.nodes, edges)
+        levels_kwh = np.array([history[key][-1] for key in level_keys])
+        flows_kw = np.array([history[key][-1] for key in flow_keys])
+    places = _places(len(houses), edges)
 
     axes.plot(*places[edges].T, color="0.85", zorder=0)
     for (tail, head), flow_kw in zip(places[edges], flows_kw, strict=True):
@@ -60,16 +73,18 @@ def _draw_graph(model: DistrictModel, axes: Axes, history: Columns) -> None:
             )  # fmt: skip
 
     x, y = places[stores["house"]].T
-    x = x + np.where(stores["is_tank"], -0.08, 0.08) * (model.battery_of[stores["house"]] >= 0)
+    x = x + np.where(stores["is_tank"], -0.08, 0.08) * [
+        bool(houses[house].battery) for house in stores["house"]
+    ]
     colours = np.where(stores["is_tank"], TANK, rendering.BATTERY)
     axes.bar(x, 0.3, 0.14, y - 0.15, color="white", edgecolor=colours, linewidth=0.8)
     axes.bar(x, 0.3 * levels_kwh / stores["max_kwh"], 0.14, y - 0.15, color=colours)
-    sunny = places[[house.solar is not None for house in model.houses]]
+    sunny = places[[house.solar is not None for house in houses]]
     axes.scatter(
-        sunny[:, 0] + 0.17, sunny[:, 1] + 0.17, s=500 / (model.nodes + 3) ** 0.7, color=rendering.SOLAR
+        sunny[:, 0] + 0.17, sunny[:, 1] + 0.17, s=500 / (len(houses) + 3) ** 0.7, color=rendering.SOLAR
     )
-    if model.nodes <= _NAMED_HOUSES:
-        for house, (left, bottom) in zip(model.houses, places, strict=True):
+    if len(houses) <= _NAMED_HOUSES:
+        for house, (left, bottom) in zip(houses, places, strict=True):
             axes.text(left, bottom - 0.19, house.name, ha="center", va="top", fontsize=9, parse_math=False)
     axes.update_datalim([places.min(axis=0) - 0.4, places.max(axis=0) + 0.4])
     axes.set_aspect("equal", adjustable="datalim")

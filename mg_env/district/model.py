@@ -1,5 +1,6 @@
 """The district as a `Model`."""
 
+import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ from gymnasium import spaces
 from mg_env.district import stepping
 from mg_env.district.demand import HOT_WATER, district_atoms, drawn_atoms, hours_of_day
 from mg_env.district.layout import houses_and_edges
-from mg_env.district.network import network_of
+from mg_env.district.network import components, network_of
 from mg_env.district.physics import stores_of
 from mg_env.district.settings import DistrictSettings
 from mg_env.errors import InputError
@@ -80,6 +81,11 @@ class DistrictModel(Model[DistrictSettings]):
         self.observation_space = spaces.Box(-high, high)
         self.action_space = spaces.Box(-1, 1, (self.stores.size,), np.float32)
 
+    @functools.cached_property
+    def members(self) -> np.ndarray:
+        """A row for each group of connected houses, with 1 for its members."""
+        return components(self.network)
+
     def start(self, batch: Batch) -> None:
         batch.state[:, : self.stores.size] = self.stores["initial_kwh"]
         self._observe(batch, 0)
@@ -130,9 +136,10 @@ class DistrictModel(Model[DistrictSettings]):
         }
 
     def draw(self, figure: "Figure", history: Columns) -> None:
-        from mg_env.district.drawing import draw_district
+        from mg_env.district.drawing import Parts, draw_district
 
-        draw_district(self, figure, history)
+        parts = Parts(self.houses, self.stores, self.network.edges, self.level_keys, self.flow_keys)
+        draw_district(self.settings, parts, figure, history)
 
     def _observe(self, batch: Batch, step: int) -> None:
         stepping.observe(
