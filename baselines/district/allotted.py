@@ -12,10 +12,10 @@ from baselines.district.merit import (
     HEATER_KW,
     TANK_CELL,
     WORTH,
-    cell_of,
     empty_order,
     merit_order,
 )
+from baselines.numerics.interpolation import cell_of
 from mg_env.district import physics
 from mg_env.district.demand import ELECTRICITY, HOT_WATER, Atoms
 from mg_env.district.physics import Store
@@ -112,9 +112,15 @@ def _stop(
 
 
 @inline_kernel
+def _cells(table: np.ndarray, charge: float, heat: float) -> tuple[int, int, float, int, float]:
+    """The rows on either side of a point and its share between them, then its column and share."""
+    (j, along_j), (k, along_k) = cell_of(charge, max(table.shape[0], 2)), cell_of(heat, table.shape[1])
+    return j, min(j + 1, table.shape[0] - 1), along_j, k, along_k
+
+
+@inline_kernel
 def _interpolate(table: np.ndarray, charge: float, heat: float) -> float:
-    (j, along_j), (k, along_k) = cell_of(charge, table.shape[0]), cell_of(heat, table.shape[1])
-    above = min(j + 1, table.shape[0] - 1)
+    j, above, along_j, k, along_k = _cells(table, charge, heat)
     low = table[j, k] + along_k * (table[j, k + 1] - table[j, k])
     high = table[above, k] + along_k * (table[above, k + 1] - table[above, k])
     return low + along_j * (high - low)
@@ -123,8 +129,7 @@ def _interpolate(table: np.ndarray, charge: float, heat: float) -> float:
 @inline_kernel
 def _deposit(mass: np.ndarray, charge: float, heat: float, amount: float) -> None:
     """The adjoint of `_interpolate`."""
-    (j, along_j), (k, along_k) = cell_of(charge, mass.shape[0]), cell_of(heat, mass.shape[1])
-    above = min(j + 1, mass.shape[0] - 1)
+    j, above, along_j, k, along_k = _cells(mass, charge, heat)
     mass[j, k] += amount * (1 - along_j) * (1 - along_k)
     mass[j, k + 1] += amount * (1 - along_j) * along_k
     mass[above, k] += amount * along_j * (1 - along_k)

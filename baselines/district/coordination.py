@@ -12,6 +12,9 @@ from baselines.core.progress import task
 # From a point and a smoothing, to a value to minimise and its gradient.
 Objective = Callable[[np.ndarray, float], tuple[float, np.ndarray]]
 
+_SEARCH_OPTIONS = {"ftol": 1e-9, "gtol": 1e-9, "maxls": 100}  # Near a kink, a line search needs many tries.
+_OUT_OF_ITERATIONS = 1  # A status of L-BFGS-B.
+
 
 @dataclass
 class Search:
@@ -23,6 +26,7 @@ class Search:
     bound: float
     iterations: int = 0
     stopped: str = "converged"
+    failure: str = ""  # SciPy's words, where it stopped because it failed.
     history: list[tuple[int, float]] = field(default_factory=list)
 
     def run(
@@ -72,15 +76,29 @@ class Search:
                         continue
                     result = optimize.minimize(
                         flat_objective, latest.ravel(), (smoothing,), "L-BFGS-B", jac=True, bounds=limits,
-                        callback=after_iteration, options={"maxiter": allowed, "ftol": 1e-9, "gtol": 1e-9},
+                        callback=after_iteration, options={"maxiter": allowed, **_SEARCH_OPTIONS},
                     )  # fmt: skip
                     check(result)
                     latest = result.x
-                    self.stopped = "iteration limit" if result.get("nit", 0) >= allowed else "converged"
+                    if result.success:
+                        self.stopped = "converged"
+                    elif result.status == _OUT_OF_ITERATIONS:
+                        self.stopped = "iteration limit"
+                    else:
+                        self.stopped, self.failure = "failed", str(result.message).strip(": ")
             except KeyboardInterrupt:
                 self.stopped = "interrupted"
                 if last_iterate is not None:
                     check(last_iterate)
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.stopped != "failed":
+            return []
+        return [
+            f"{self.name} did not converge: L-BFGS-B failed after {self.iterations} iterations "
+            f"({self.failure}). Its bound holds, but may be loose."
+        ]
 
     @property
     def details(self) -> dict[str, Any]:

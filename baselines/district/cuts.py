@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from baselines.numerics.interpolation import cell_of
 from mg_env.district import physics
 from mg_env.district.physics import Store
 from mg_env.jit import inline_kernel, kernel
@@ -25,8 +26,8 @@ def _read(store: Store, tangents: np.ndarray, step: int, level_kwh: float) -> tu
         return math.inf, -math.inf
     cells = tangents.shape[1] - 1
     cell_kwh = (store.max_kwh - store.min_kwh) / cells
-    cell = min(int((level_kwh - store.min_kwh) / cell_kwh), cells - 1)
-    along_kwh = level_kwh - store.min_kwh - cell * cell_kwh
+    cell, share = cell_of((level_kwh - store.min_kwh) / cell_kwh, cells + 1)
+    along_kwh = share * cell_kwh
     left = tangents[step, cell, _VALUE] - tangents[step, cell, _WORTH] * along_kwh
     right = tangents[step, cell + 1, _VALUE] + tangents[step, cell + 1, _WORTH] * (cell_kwh - along_kwh)
     return (
@@ -127,6 +128,19 @@ def bound_stores(
         store = stores[index]
         tangents = store_tangents(store, draws_kw[index], weights[index], prices, points)
         costs[index] = _read(store, tangents, 0, store.initial_kwh)[0]
+
+
+def few_tangents(store: Store, tangents: np.ndarray, count: int) -> np.ndarray:
+    """A greedy choice of each step's tangents, as (steps, count, intercept and slope)."""
+    levels_kwh = np.linspace(store["min_kwh"], store["max_kwh"], tangents.shape[1])
+    values, slopes, steps = tangents[..., _VALUE], -tangents[..., _WORTH], np.arange(len(tangents))
+    lines, highest = np.empty((steps.size, count, 2)), np.full_like(values, -np.inf)
+    for line in range(count):
+        worst = (values - highest).argmax(axis=1)
+        slope = slopes[steps, worst]
+        lines[:, line] = np.column_stack([values[steps, worst] - slope * levels_kwh[worst], slope])
+        highest = np.maximum(highest, lines[:, line, :1] + lines[:, line, 1:] * levels_kwh)
+    return lines
 
 
 @kernel

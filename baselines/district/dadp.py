@@ -11,7 +11,7 @@ from baselines.core.resources import require_memory, spread
 from baselines.district import cuts, priced
 from baselines.district.acting import NodalOracle
 from baselines.district.coordination import Search
-from baselines.district.deterministic import penalised_floors
+from baselines.district.deterministic import days_to_see_every_atom, penalised_floors
 from baselines.numerics.estimates import LowerBound, ci95
 from mg_env import Pool, Section
 from mg_env.district import DistrictModel
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 # Smoothings, in the highest tariff for each kW.
 _SMOOTHINGS = (3e-2, 3e-3, 3e-4)
-_FEWEST_DRAWS = 5
 
 
 class DadpOptions(Section):
@@ -53,9 +52,9 @@ class PriceProblem:
             priced.solve_stores(stores, chosen, *self.draws, prices, smoothing, self.tables, costs, powers_kw)
 
         spread(solve, stores.size, least=8)
-        value, excess_kw = self._demand_and_lines(prices)
+        values, excess_kw = self._demand_and_lines(prices)
         np.add.at(excess_kw.T, stores["house"], powers_kw)
-        return value + costs.sum(), model.step_hours * excess_kw
+        return values.sum() + costs.sum(), model.step_hours * excess_kw
 
     def lower_bound(self, prices: np.ndarray) -> float:
         """The left side of equation 18, or a little less."""
@@ -65,15 +64,29 @@ class PriceProblem:
             stores.size,
             least=2,
         )
-        return float(self._demand_and_lines(prices)[0] + costs.sum())
+        return float(self._demand_and_lines(prices)[0].sum() + costs.sum())
 
-    def _demand_and_lines(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
+    def nodal_cuts(self, prices: np.ndarray, count: int) -> np.ndarray:
+        """Lines below each store's cost-to-go after each step: (steps, stores, count, intercept and slope).
+
+        Each store's highest line, summed over the stores, is below the district's cost-to-go.
+        """
+        lines = []
+        for store, draws_kw, weights in zip(self.model.stores, *self.draws, strict=True):
+            tangents = cuts.store_tangents(store, draws_kw, weights, prices, self.options.cuts)
+            lines.append(cuts.few_tangents(store, tangents[1:], count))
+        by_step = self._demand_and_lines(prices)[0]
+        lines[0][..., 0] += (by_step.sum() - by_step.cumsum())[:, None]
+        return np.stack(lines, axis=1)
+
+    def _demand_and_lines(self, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each step's cost without the stores, and each house's imbalance."""
         network = self.model.network
         flows_kw = (-(prices @ self.incidence) / (2 * network.line_cost)).clip(
             -network.max_kw, network.max_kw
         )
         excess_kw = self.mean_kw + flows_kw @ self.incidence.T
-        hourly = (prices * excess_kw).sum() + network.line_cost * (flows_kw**2).sum()
+        hourly = (prices * excess_kw).sum(axis=1) + network.line_cost * (flows_kw**2).sum(axis=1)
         return self.model.step_hours * hourly, excess_kw
 
 
@@ -111,12 +124,13 @@ class PriceDecomposition(NodalOracle[DadpOptions]):
             {"prices": prices, "separable": separable, "history": np.array(search.history)},
             lower_bound=search.bound,
             details={**search.details, "price_bound": search.bound},
+            warnings=search.warnings,
+            converged=not search.warnings,
         )
 
     def estimate_bound(self) -> LowerBound | None:
         """Hindsight, charged for its foresight by the nodal value functions."""
-        draws = self.options.bound_episodes * self.model.atoms.weights.sum(axis=0)
-        if draws[draws > 0].min() < _FEWEST_DRAWS:  # The interval knows nothing of an atom never drawn.
+        if self.options.bound_episodes < days_to_see_every_atom(self.model):
             return None
         weather = self.model.weather(consecutive_seeds(Pool.BOUND, self.options.bound_episodes))
         floors = penalised_floors(self.model, weather, self.solution.arrays["prices"], self.options.cuts)

@@ -11,10 +11,14 @@ from baselines.district import cuts
 from baselines.district.acting import DistrictOracle, safe_actions
 from baselines.district.planner import Extras, Planner, plan, planner_of, terminal_extras
 from baselines.district.priced import distinct_draws
+from baselines.numerics.refinement import missed_tolerance
 from mg_env import Section
 from mg_env.district import DistrictModel
 from mg_env.district.demand import ELECTRICITY, HOT_WATER
 
+_FEWEST_DRAWS = 5
+_OTHER_PRIMAL_WEIGHTS = (8.0, 1 / 8)  # As multiples of the planner's own.
+_NEGLIGIBLE = 1e-4  # Of what it would cost to import all that the houses use or make.
 _RESERVE_COST = 0.1  # For a kWh below the reserve for one step, in the cost of unserved water.
 
 
@@ -35,6 +39,24 @@ def _plan_day(
     return *found, {"primal": primal, "dual": dual}
 
 
+def _best_plan(
+    planner: Planner, extras: Extras, demand_kw: np.ndarray, options: HindsightOptions
+) -> tuple[np.ndarray, float, float]:
+    """Powers and the two bounds. A day that stalls is planned again with other step sizes."""
+    powers_kw, lower, upper, _ = _plan_day(planner, extras, demand_kw, options)
+    for factor in _OTHER_PRIMAL_WEIGHTS:
+        if upper - lower <= options.tolerance * abs(upper):
+            break
+        other = planner._replace(
+            primal_steps=planner.primal_steps / factor, dual_steps=planner.dual_steps * factor
+        )
+        other_kw, other_lower, other_upper, _ = _plan_day(other, extras, demand_kw, options)
+        lower = max(lower, other_lower)
+        if other_upper < upper:
+            powers_kw, upper = other_kw, other_upper
+    return powers_kw, lower, upper
+
+
 class DistrictHindsight(Hindsight[DistrictModel, HindsightOptions]):
     """Plans each day knowing its demands. A plan's cost less its allowance is a proven floor."""
 
@@ -43,10 +65,26 @@ class DistrictHindsight(Hindsight[DistrictModel, HindsightOptions]):
     def plan(self, weather: np.ndarray) -> Plans:
         planner, extras = planner_of(self.model), terminal_extras(self.model)
         days = thread_map(
-            lambda day: _plan_day(planner, extras, day, self.options)[:3], list(weather), "Planning"
+            lambda day: _best_plan(planner, extras, day, self.options), list(weather), "Planning"
         )
         powers_kw, floors, costs = map(np.array, zip(*days, strict=True))
-        return Plans(safe_actions(self.model, powers_kw), costs, costs - floors)
+        plans = Plans(safe_actions(self.model, powers_kw), costs, costs - floors)
+        errors = (costs - floors - rounding_cost(self.model)) / costs.clip(1e-300)
+        if errors.max() > self.options.tolerance:
+            limit = f"{self.options.iterations:,} iterations: raise iterations"
+            plans.warnings.append(missed_tolerance(self.method, errors.max(), self.options.tolerance, limit))
+        return plans
+
+
+def rounding_cost(model: DistrictModel) -> float:
+    """A cost too small to warn of, even on a day that costs nothing."""
+    return float(_NEGLIGIBLE * model.step_hours * model.tariff @ np.abs(model.atoms.mean_kw).sum(axis=(1, 2)))
+
+
+def days_to_see_every_atom(model: DistrictModel) -> float:
+    """In how many days the rarest atom comes a few times. An interval knows nothing of one never drawn."""
+    daily = model.atoms.weights.sum(axis=0)
+    return float(_FEWEST_DRAWS / daily[daily > 0].min())
 
 
 def penalised_floors(
@@ -65,16 +103,18 @@ def penalised_floors(
         constants += cuts.foresight_penalty(
             model.stores[house], draws_kw[house], weights[house], prices, points, seen_kw, slopes[house]
         )
-    planner, extras, options = (
-        planner_of(model),
-        terminal_extras(model),
-        HindsightOptions(tolerance=3e-4, iterations=4000),
-    )
+    return constants + sloped_floors(model, weather, slopes)
+
+
+def sloped_floors(model: DistrictModel, weather: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """For each day, a lower bound on its cost plus `slopes` (stores, days, steps) times the levels."""
+    planner, extras = planner_of(model), terminal_extras(model)
+    options = HindsightOptions(tolerance=3e-4, iterations=4000)
 
     def floor(day: int) -> float:
         return _plan_day(planner, extras._replace(slopes=slopes[:, day].copy()), weather[day], options)[1]
 
-    return constants + thread_map(floor, range(len(weather)), "Bounding")
+    return np.array(thread_map(floor, range(len(weather)), "Bounding"))
 
 
 class MpcOptions(Section):

@@ -10,9 +10,10 @@ import math
 
 import numpy as np
 
+from baselines.numerics.interpolation import cell_of
 from mg_env.district import physics
 from mg_env.district.physics import Store
-from mg_env.jit import inline_kernel, kernel
+from mg_env.jit import kernel
 
 # Columns of an order. Row 0 is the start, and each later row ends a stretch whose kWh have one worth.
 WORTH, HEATER_KW, BATTERY_KW, TANK_CELL, BATTERY_CELL = range(5)
@@ -23,13 +24,6 @@ _NUDGE = 1e-9  # Of a cell: a level this close to a grid line is on it.
 def empty_order(points: int) -> np.ndarray:
     """Room for any order on grids of this many points."""
     return np.empty((2 * points + 3, 5))
-
-
-@inline_kernel
-def cell_of(position: float, points: int) -> tuple[int, float]:
-    """The cell at a position on the grid, and how far along the cell it is."""
-    cell = max(min(int(position + _NUDGE), points - 2), 0)
-    return cell, min(max(position - cell, 0.0), 1.0)
 
 
 @kernel
@@ -72,7 +66,7 @@ def merit_order(
         if not (can_heat or can_charge):
             return row
 
-        (k, along_k), (j, along_j) = cell_of(heat, points), cell_of(charge, points)
+        (k, along_k), (j, along_j) = cell_of(heat + _NUDGE, points), cell_of(charge + _NUDGE, points)
         if joint:
             tank_gain, battery_gain = table[j, k] - table[j, k + 1], table[j, k] - table[j + 1, k]
             twist = table[j + 1, k] - table[j + 1, k + 1] - tank_gain

@@ -13,7 +13,7 @@ from baselines.district.coordination import Search
 from mg_env import Section
 from mg_env.district import DistrictModel
 from mg_env.district.market import empty_bids, settle
-from mg_env.district.network import Network, components
+from mg_env.district.network import Network
 from mg_env.jit import kernel
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class ResourceProblem:
 
     def __init__(self, model: DistrictModel, grid: int) -> None:
         self.model = model
-        self.members = components(model.network)
+        self.members = model.members
         self.separable = np.zeros((model.nodes, model.steps, 1, _TANK_ALONE * (grid - 1) + 1))
         self.joint = np.zeros((model.stores.size - model.nodes, model.steps, grid, grid))
 
@@ -117,7 +117,13 @@ class ResourceDecomposition(NodalOracle[PadpOptions]):
             "joint": np.ascontiguousarray(final.joint.swapaxes(0, 1)),
             "history": np.array([*search.history, (search.iterations, bound)]),
         }
-        return Solution(arrays, upper_bound=bound, details=search.details)
+        return Solution(
+            arrays,
+            upper_bound=bound,
+            details=search.details,
+            warnings=search.warnings,
+            converged=not search.warnings,
+        )
 
     def figures(self) -> dict[str, "Figure"]:
         from baselines.district import drawing

@@ -8,6 +8,7 @@ guide the search and the policy. They are not bounds: `cuts` has those.
 
 import numpy as np
 
+from baselines.numerics.interpolation import cell_of
 from mg_env.district import physics
 from mg_env.district.demand import HOT_WATER, Atoms
 from mg_env.district.physics import Store
@@ -116,6 +117,6 @@ def solve_stores(
 
 @inline_kernel
 def _deposit(mass: np.ndarray, position: float, amount: float) -> None:
-    cell = min(int(position), mass.size - 2)
-    mass[cell] += amount * (cell + 1 - position)
-    mass[cell + 1] += amount * (position - cell)
+    cell, share = cell_of(position, mass.size)
+    mass[cell] += amount * (1 - share)
+    mass[cell + 1] += amount * share

@@ -2,7 +2,7 @@
 
 import functools
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +11,9 @@ from pydantic import Field
 from baselines.core.oracle import Solution
 from baselines.core.progress import task
 from baselines.district.acting import DistrictOracle
+from baselines.district.dadp import DadpOptions, PriceDecomposition, PriceProblem
 from baselines.district.programme import step_programme
-from baselines.district.quantisation import quantise
+from baselines.district.reduction import is_exact, reduced
 from baselines.district.stage import Stage
 from baselines.numerics.estimates import ci95
 from mg_env import Pool, Section
@@ -24,53 +25,65 @@ if TYPE_CHECKING:
 
 
 _LEARNING_RATE = 0.15  # Of the control variate.
+_NODAL_LINES = 16  # For each store and step.
+_FIRST_NODAL_SHARE = 0.5
+_FADING_ITERATIONS = 15  # Times the square of the number of stores: by then the nodal share has gone.
 
 
 class SddpOptions(Section):
-    samples: int = Field(default=20, ge=1)  # The most points that stand for a step's demands.
-    max_cuts: int = Field(default=100, ge=1)
-    tolerance: float = Field(default=0.01, ge=0)
-    check_every: int = Field(default=10, ge=1)
-    check_episodes: int = Field(default=100, ge=2)
-    warm_up: int = Field(default=300, ge=0)  # The most passes at the mean demands.
-    iterations: int = Field(default=10_000, ge=1)
-    time_limit_s: float = Field(default=60.0, gt=0)
-    line_tangents: int = Field(default=12, ge=2)
+    samples: int = Field(default=20, ge=1, description="Strata of each house's demands at each step")
+    max_cuts: int = Field(default=100, ge=1, description="The most cuts that a stage keeps")
+    tolerance: float = Field(default=0.01, ge=0, description="The relative gap at which it has converged")
+    check_every: int = Field(default=10, ge=1, description="Iterations between checks of the gap")
+    check_episodes: int = Field(default=100, ge=2, description="Days that each check plays")
+    warm_up: int = Field(
+        default=0, ge=0, description="The most passes at the mean demands, before the others"
+    )
+    iterations: int = Field(default=10_000, ge=1, description="The most forward and backward passes")
+    time_limit_s: float = Field(default=60.0, gt=0, description="Seconds after which it stops")
+    line_tangents: int = Field(default=12, ge=2, description="Tangents that stand for a line's cost")
 
 
 class _OutOfTimeError(Exception):
     pass
 
 
-def _new_stages(model: DistrictModel, options: SddpOptions) -> list[Stage]:
-    programme = step_programme(model)
-    return [Stage(model, programme, step, options.line_tangents) for step in range(model.steps)]
+def _new_stages(model: DistrictModel, options: SddpOptions, nodal_cuts: np.ndarray | None) -> list[Stage]:
+    programme, each_step = step_programme(model), [None] * model.steps if nodal_cuts is None else nodal_cuts
+    return [Stage(model, programme, step, options.line_tangents, own) for step, own in enumerate(each_step)]
 
 
 class _Training:
-    """Forward and backward passes on the quantised problem."""
+    """Forward and backward passes on the reduced problem."""
 
     def __init__(self, model: DistrictModel, options: SddpOptions) -> None:
         self.began = time.monotonic()
         self.model, self.options = model, options
-        self.stages = _new_stages(model, options)
-        self.episodes = 0
+        self.prices = PriceDecomposition.compute(model, DadpOptions())
+        problem = PriceProblem(model, DadpOptions())
+        self.nodal_cuts = problem.nodal_cuts(self.prices.arrays["prices"], _NODAL_LINES)
+        self.stages = _new_stages(model, options, self.nodal_cuts)
+        self.episodes = self.passes = 0
 
     @property
     def elapsed_s(self) -> float:
         return time.monotonic() - self.began
 
-    def resample(self, samples: int) -> None:
-        self.noise = []
-        for weights, demand_kw in zip(*self.model.atoms, strict=True):
-            self._watch_clock()
-            self.noise.append(quantise(weights, demand_kw, samples))
-        # How much more than the mean each point has cost in recent backward passes: a control variate.
-        self.surprises = [np.zeros(chances.size) for chances, _ in self.noise]
+    @property
+    def nodal_share(self) -> float:
+        """Of the policy's value function. Sparse cuts hide a tank's reserve, which the nodal sum shows."""
+        return _FIRST_NODAL_SHARE * max(
+            1 - self.passes / (_FADING_ITERATIONS * self.model.stores.size**2), 0.0
+        )
+
+    def use(self, noise: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
+        self.noise = list(noise)
+        # How much more than the mean each scenario has cost in recent backward passes: a control variate.
+        self.surprises = [np.zeros(probabilities.size) for probabilities, _ in self.noise]
 
     def warm_up(self) -> Iterator[float]:
-        """Passes at the mean demands, whose cuts are cheap and hold for any finer quantisation too."""
-        self.resample(1)
+        """Passes at the mean demands, whose cuts are cheap and hold for the true demands too."""
+        self.use((np.ones(1), mean_kw[None]) for mean_kw in self.model.atoms.mean_kw)
         for _ in range(self.options.warm_up):
             path, cost = self.forward()
             bound = self.backward(path)
@@ -86,25 +99,27 @@ class _Training:
         seed = np.uint64(Pool.SOLVER + self.episodes)
         self.episodes += 1
         path, cost = [self.model.stores["initial_kwh"]], 0.0
-        for step, (stage, (chances, points_kw)) in enumerate(zip(self.stages, self.noise, strict=True)):
+        for step, (stage, (probabilities, points_kw)) in enumerate(zip(self.stages, self.noise, strict=True)):
             self._watch_clock()
-            drawn = np.searchsorted(chances.cumsum()[:-1], uniform(seed, step))
+            drawn = np.searchsorted(probabilities.cumsum()[:-1], uniform(seed, step))
+            stage.blend(self.nodal_share)
             outcome = stage.solve(path[-1], points_kw[drawn])
             cost += outcome.value - outcome.ahead - self.surprises[step][drawn]
             path.append(outcome.levels_kwh)
         return path, cost
 
     def backward(self, path: list[np.ndarray]) -> float:
-        """Add a cut at each of the levels. Returns the lower bound."""
+        """Add a cut at each of the levels. Returns the lower bound on the reduced problem."""
         for step in range(self.model.steps - 1, -1, -1):
             self._watch_clock()
-            chances, points_kw = self.noise[step]
-            outcomes = [self.stages[step].solve(path[step], point_kw) for point_kw in points_kw]
+            stage, (probabilities, points_kw) = self.stages[step], self.noise[step]
+            stage.blend(0.0)
+            outcomes = [stage.solve(path[step], point_kw) for point_kw in points_kw]
             values = np.array([outcome.value for outcome in outcomes])
-            value = float(chances @ values)
+            value = float(probabilities @ values)
             self.surprises[step] += _LEARNING_RATE * (values - value - self.surprises[step])
             if step:
-                slopes = chances @ [outcome.slopes for outcome in outcomes]
+                slopes = probabilities @ [outcome.slopes for outcome in outcomes]
                 self.stages[step - 1].add_cut(path[step], value, slopes, self.options.max_cuts)
         return value
 
@@ -114,37 +129,50 @@ class _Training:
 
 
 class DualDynamicProgramme(DistrictOracle[SddpOptions]):
-    """Cuts on the cost-to-go of all stocks at once, for demands quantised so that they stay lower bounds.
+    """Cuts on the cost-to-go of all stores at once, above the sum of `dadp`'s nodal lower bounds.
 
-    It stops when the top of the 95% interval for its cost on the quantised problem is within `tolerance`
-    of its lower bound.
+    It has converged when the top of the 95% interval for its cost on the reduced problem is within
+    `tolerance` of its bound on that problem. That bound holds for the district only if no demands had to be
+    reduced. Otherwise `lower_bound` is that of the prices.
     """
 
     method = "sddp"
     options_type = SddpOptions
 
+    def __init__(self, model: DistrictModel, options: SddpOptions, solution: Solution) -> None:
+        if solution.converged and (stopped := solution.details.get("stopped", "converged")) != "converged":
+            solution.converged = False  # A file of version 1 says so only in its details.
+            solution.warnings.append(_warning(stopped, options.tolerance, None))
+        super().__init__(model, options, solution)
+
     @classmethod
     def compute(cls, model: DistrictModel, options: SddpOptions) -> Solution:
         training = _Training(model, options)
-        bound = 0.0  # No cost is negative.
-        warm_passes, stopped, note = 0, "iteration limit", ""
+        proven = bound = max(training.prices.details["price_bound"], 0.0)  # No cost is negative.
+        warm_passes, stopped, note, gap = 0, "iteration limit", "", None
         history: list[tuple[int, float]] = []
         checks: list[tuple[int, float]] = []
+        costs: list[float] = []
         with task("Solving sddp", options.time_limit_s) as update:
             try:
+                if training.prices.interrupted:
+                    raise KeyboardInterrupt
                 for warm_bound in training.warm_up():
-                    bound, warm_passes = max(bound, warm_bound), warm_passes + 1
+                    proven = bound = max(bound, warm_bound)
+                    warm_passes += 1
                     update(training.elapsed_s, f"lower bound {bound:.4f}")
-                training.resample(options.samples)
+                training.use(reduced(model, step, options.samples) for step in range(model.steps))
                 for iteration in range(1, options.iterations + 1):
-                    bound = max(bound, training.backward(training.forward()[0]))
+                    bound, training.passes = max(bound, training.backward(training.forward()[0])), iteration
                     history.append((iteration, bound))
-                    update(training.elapsed_s, f"lower bound {bound:.4f}{note}")
+                    update(training.elapsed_s, f"on the reduced problem: lower bound {bound:.4f}{note}")
                     if iteration % options.check_every == 0:
-                        costs = np.array([training.forward()[1] for _ in range(options.check_episodes)])
-                        top = costs.mean() + (ci95(costs) or 0.0)
+                        costs += [training.forward()[1] for _ in range(options.check_episodes)]
+                        # The policy changes slowly, so the later half of all checks narrows the interval.
+                        recent = np.array(costs[-max(options.check_episodes, len(costs) // 2) :])
+                        top = recent.mean() + (ci95(recent) or 0.0)
                         checks.append((iteration, top))
-                        note = f", quantised cost below {top:.4f}"
+                        note, gap = f", cost below {top:.4f}", top / bound - 1 if bound else None
                         if top - bound <= options.tolerance * bound + 1e-9:
                             stopped = "converged"
                             break
@@ -156,18 +184,27 @@ class DualDynamicProgramme(DistrictOracle[SddpOptions]):
         arrays = {
             "cuts": np.concatenate(kept),
             "cut_steps": np.repeat(np.arange(model.steps), list(map(len, kept))),
+            "nodal_cuts": training.nodal_cuts,
             "history": np.reshape(history, (-1, 2)),
             "checks": np.reshape(checks, (-1, 2)),
         }
         details = {"warm_up": warm_passes, "iterations": len(history), "stopped": stopped}
-        return Solution(arrays, lower_bound=bound, details=details)
+        return Solution(
+            arrays,
+            lower_bound=bound if is_exact(model, options.samples) else proven,
+            details=details | {"reduced_bound": bound, "nodal_share": training.nodal_share},
+            warnings=[] if stopped == "converged" else [_warning(stopped, options.tolerance, gap)],
+            converged=stopped == "converged",
+        )
 
     @functools.cached_property
     def _stages(self) -> list[Stage]:
-        stages, arrays = _new_stages(self.model, self.options), self.solution.arrays
+        arrays = self.solution.arrays  # A file of version 1 has no nodal cuts.
+        stages = _new_stages(self.model, self.options, arrays.get("nodal_cuts"))
         for step, stage in enumerate(stages):
             stage.cuts = arrays["cuts"][arrays["cut_steps"] == step]
             stage.activate(list(range(len(stage.cuts))))
+            stage.blend(self.solution.details.get("nodal_share", 0.0))
         return stages
 
     def __getstate__(self) -> dict[str, Any]:
@@ -185,7 +222,16 @@ class DualDynamicProgramme(DistrictOracle[SddpOptions]):
 
         arrays = self.solution.arrays
         curves = {
-            "lower bound": arrays["history"],
-            "cost on the quantised problem (95% top)": arrays["checks"],
+            "lower bound on the reduced problem": arrays["history"],
+            "cost on the reduced problem (95% top)": arrays["checks"],
         }
         return {"convergence": drawing.convergence(self.model, self.method, curves)}
+
+
+def _warning(stopped: str, tolerance: float, gap: float | None) -> str:
+    cause = {
+        "time limit": "it ran out of time: raise time_limit_s",
+        "iteration limit": "it ran out of iterations: raise iterations",
+    }.get(stopped, "it was interrupted")
+    found = "" if gap is None else f" (its last gap was {100 * gap:.2f}%)"
+    return f"sddp did not converge to {100 * tolerance:g}%{found}, so it is a policy and no oracle; {cause}."

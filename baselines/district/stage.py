@@ -35,10 +35,18 @@ class Stage:
     """The step's programme, with linear costs.
 
     After the stores' columns come imports, shortfalls at the end, pieces of flow each way, and the cost
-    of the later steps.
+    of the later steps. With `nodal_cuts` (stores, lines, intercept and slope) there follows each store's own
+    cost-to-go, and the cost of the later steps is at least their sum.
     """
 
-    def __init__(self, model: DistrictModel, programme: Programme, step: int, tangents: int) -> None:
+    def __init__(
+        self,
+        model: DistrictModel,
+        programme: Programme,
+        step: int,
+        tangents: int,
+        nodal_cuts: np.ndarray | None = None,
+    ) -> None:
         self.model, stores, houses, hours = model, model.stores, model.nodes, model.step_hours
         # HiGHS's tolerances are absolute, so it counts money in units that do not depend on the currency.
         self._unit = float(model.tariff.max() or stores["terminal_cost"].max() or 1.0)
@@ -72,9 +80,33 @@ class Stage:
         entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
         self.highs.addRows(floors.size, floors, np.full(floors.size, np.inf), *entries)
 
+        self._ahead, self._nodal_share = columns - 1, 0.0
+        if nodal_cuts is not None:
+            self._add_nodal_cuts(nodal_cuts / self._unit)
+
         self.cuts = np.empty((0, 1 + stores.size))  # Every cut so far: its intercept, and its slopes per kWh.
         self.active: list[int] = []  # Those in the programme, in its order.
         self._trials_kwh = np.empty((0, stores.size))
+
+    def _add_nodal_cuts(self, lines: np.ndarray) -> None:
+        count, first = len(lines), self._ahead + 1
+        self.highs.addVars(count, np.full(count, -np.inf), np.full(count, np.inf))
+        for store, own in enumerate(lines):
+            columns = np.array([self._cut_columns[store], first + store], np.int32)
+            for intercept, slope in np.unique(own.round(9), axis=0):
+                self.highs.addRow(
+                    intercept, np.inf, 2, columns, np.array([-self.model.step_hours * slope, 1.0])
+                )
+        columns = np.arange(self._ahead, first + count, dtype=np.int32)
+        self.highs.addRow(0.0, np.inf, columns.size, columns, np.append(1.0, np.full(count, -1.0)))
+        self._rows = self.highs.getNumRow()
+
+    def blend(self, nodal_share: float) -> None:
+        """Value the later steps by a mixture: this share of the nodal sum, and the rest of the cuts."""
+        if nodal_share != self._nodal_share:
+            costs = np.append(1 - nodal_share, np.full(self.model.stores.size, nodal_share))
+            self.highs.changeColsCost(costs.size, self._ahead + np.arange(costs.size, dtype=np.int32), costs)
+            self._nodal_share = nodal_share
 
     def solve(self, levels_kwh: np.ndarray, demand_kw: np.ndarray) -> Outcome:
         stores, houses, hours = self.model.stores, self.model.nodes, self.model.step_hours
@@ -97,7 +129,9 @@ class Stage:
         slopes = np.array(solution.row_dual[houses : upper.size]) * stores["retention"] / hours
         powers_kw = charging_kw - other_kw * ~stores["is_tank"]
         value, unit = self.highs.getObjectiveValue(), self._unit
-        return Outcome(unit * value, unit * columns[-1], hours * levels, powers_kw, unit * slopes)
+        share = self._nodal_share
+        ahead = (1 - share) * columns[self._ahead] + share * sum(columns[self._ahead + 1 :])
+        return Outcome(unit * value, unit * ahead, hours * levels, powers_kw, unit * slopes)
 
     def add_cut(self, trial_kwh: np.ndarray, value: float, slopes: np.ndarray, most: int) -> None:
         """Level-one selection: keep the cuts that are highest at some trial point, the latest first."""

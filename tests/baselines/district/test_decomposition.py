@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 import baselines
 import mg_env
@@ -49,7 +50,7 @@ def test_for_a_lone_house_with_no_surplus_the_bounds_are_sharp_on_any_grid(exten
         tank={"unserved_cost": unserved_cost, "terminal_cost": unserved_cost},
     )
     optimum = extensive_form(model).optimum()
-    lower = [baselines.solve(model, cuts=cuts).solution.lower_bound for cuts in (2, 5, 30, 1000)]
+    lower = [baselines.solve(model, "dadp", cuts=cuts).solution.lower_bound for cuts in (2, 5, 30, 1000)]
     upper = [baselines.solve(model, "padp", final_grid=grid).solution.upper_bound for grid in (2, 5, 141)]
     assert max(lower) <= optimum + 1e-9 <= min(upper) + 2e-9
     assert lower[-1] == pytest.approx(optimum, rel=1e-5)
@@ -84,7 +85,7 @@ def test_the_projection_is_onto_the_image_of_the_incidence_matrix():
 
 @pytest.mark.parametrize("step", [3, 9, 12, 15])
 def test_the_online_policy_minimises_equation_23(day, extensive_form, step):
-    oracle, stores = baselines.solve(day, grid=15, iterations=30), day.stores
+    oracle, stores = baselines.solve(day, "dadp", grid=15, iterations=30), day.stores
     tables = oracle.solution.arrays["separable"][step, stores["house"], 1 - stores["is_tank"]]
     grids_kwh = np.linspace(stores["min_kwh"], stores["max_kwh"], 15).T
     batch = day.new_batch(1)
@@ -151,6 +152,25 @@ def test_ctrl_c_on_the_final_grid_keeps_the_coarse_result(day, monkeypatch):
     assert (solution.details["stopped"], solution.upper_bound) == ("interrupted", coarse.upper_bound)
 
 
+@pytest.mark.parametrize("method", ["dadp", "padp"])
+def test_a_search_that_scipy_gives_up_is_no_oracle(tiny, monkeypatch, method):
+    assert baselines.solve(tiny, method).kind == "oracle"
+    minimize = optimize.minimize
+
+    def misled(objective, *arguments, **keywords):
+        def uphill(*point):
+            value, gradient = objective(*point)
+            return value, -gradient - 1
+
+        return minimize(uphill, *arguments, **{**keywords, "bounds": None, "options": {"maxls": 2}})
+
+    monkeypatch.setattr(optimize, "minimize", misled)
+    with pytest.warns(baselines.AccuracyWarning, match="L-BFGS-B failed"):
+        oracle = baselines.solve(tiny, method)
+    assert (oracle.kind, oracle.solution.details["stopped"]) == ("policy", "failed")
+
+
+@pytest.mark.filterwarnings("ignore::baselines.AccuracyWarning")
 def test_an_interrupted_oracle_never_becomes_the_yardstick(monkeypatch):
     calls, evaluate = itertools.count(), PriceProblem.smoothed
 
@@ -175,7 +195,8 @@ def test_a_sample_that_would_miss_a_rare_atom_leaves_the_proven_bound():
 def test_the_policy_acts_where_cheap_lines_are_full():
     lines = {"cost": 1e-6, "max_kw": 0.6}
     model = mg_env.make_model(ID, steps=12, step_hours=1, start_hour=8, lines=lines)
-    assert baselines.score("rule", model, 300).regret > 0
+    dadp, rule = (baselines.score(name, model, 300, compare=False) for name in ("dadp", "rule"))
+    assert dadp.mean_cost < rule.mean_cost
 
 
 def test_a_report_on_replayed_demands_claims_nothing_of_the_models_optimum(tiny):

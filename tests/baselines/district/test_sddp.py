@@ -1,13 +1,17 @@
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import baselines
 import mg_env
+from baselines.district.dadp import DadpOptions, PriceProblem
 from baselines.district.programme import step_programme
-from baselines.district.quantisation import k_means, quantise
+from baselines.district.reduction import reduced
 from baselines.district.stage import Stage
+
+pytestmark = pytest.mark.filterwarnings("ignore::baselines.AccuracyWarning")  # Short solves stop early.
 
 
 def test_sddp_converges_to_the_optimum(tiny, extensive_form, exact_cost):
@@ -50,7 +54,7 @@ def test_a_line_limit_that_never_binds_changes_nothing():
 
 def test_it_stops_when_the_gap_closes(calm, extensive_form):
     solution = baselines.solve(calm, "sddp", check_episodes=2).solution
-    assert solution.details["stopped"] == "converged"
+    assert (solution.details["stopped"], solution.converged, solution.warnings) == ("converged", True, [])
     assert solution.lower_bound == pytest.approx(extensive_form(calm).optimum(), rel=0.015)
 
 
@@ -80,21 +84,41 @@ def test_a_cut_that_is_highest_nowhere_is_dropped(tiny):
     assert stage.active == [1, 2]
 
 
-def test_k_means_finds_plain_clusters():
-    masses, centres, variance = k_means(np.full(4, 0.25), np.array([[0, 0], [0, 2], [9, 0], [9, 2.0]]), 2)
-    assert (masses.tolist(), centres.tolist(), variance) == ([0.5, 0.5], [[0, 1], [9, 1]], 1)
+@pytest.mark.parametrize("strata", [1, 7, 20, 1000])
+def test_reduced_demands_keep_every_draw_s_probability_and_the_mean(day, strata):
+    probabilities, points_kw = reduced(day, 7, strata)
+    assert np.tensordot(probabilities, points_kw, 1) == pytest.approx(day.atoms.mean_kw[7])
+    assert len(probabilities) <= strata + 9
+    for house, draw_kw in itertools.product(range(3), (0.6, 2.4, 4.8)):
+        true = day.atoms.weights[7, house] @ np.isclose(day.atoms.demand_kw[7, house, :, 1], draw_kw)
+        assert probabilities @ np.isclose(points_kw[:, house, 1], draw_kw) == pytest.approx(true)
 
 
-@pytest.mark.parametrize("most", [1, 7, 100, 1000])
-def test_quantised_demands_obey_jensen_s_inequality(day, most):
-    atoms = day.atoms.weights[7], day.atoms.demand_kw[7]
-    chances, points_kw = quantise(*atoms, most)
-    picks = np.array(list(itertools.product(range(10), repeat=3)))
-    all_chances, all_kw = atoms[0][range(3), picks].prod(axis=1), atoms[1][range(3), picks]
-    assert len(chances) <= most
-    assert np.tensordot(chances, points_kw, 1) == pytest.approx(day.atoms.mean_kw[7])
-    for direction in np.random.default_rng(0).normal(size=(20, 3, 2)):
-        coarse = chances @ np.tensordot(points_kw, direction).clip(0.5)
-        exact = all_chances @ np.tensordot(all_kw, direction).clip(0.5)
-        assert coarse <= exact + 1e-12
-        assert most < 1000 or coarse == pytest.approx(exact)
+def test_nodal_cuts_lie_below_the_cost_to_go(tiny, extensive_form):
+    prices = baselines.solve(tiny, "dadp").solution.arrays["prices"]
+    lines = PriceProblem(tiny, DadpOptions()).nodal_cuts(prices, 16)[0]
+    later = mg_env.make_model(tiny.env_id, **tiny.settings.model_dump() | {"steps": 2, "start_hour": 7})
+    seeded = (lines[..., 0] + lines[..., 1] * tiny.stores["initial_kwh"][:, None]).max(axis=1).sum()
+    optimum = extensive_form(later).optimum()
+    assert 0.5 * optimum < seeded <= optimum
+
+
+def test_a_few_passes_at_twelve_houses_keep_the_tanks_from_running_dry():
+    model = mg_env.make_model("Microgrid-District-v0", nodes=12, steps=16, start_hour=5)
+    scorer = baselines.Scorer(model, 60)
+    sddp = scorer.score(baselines.solve(model, "sddp", iterations=5), compare=False)
+    assert sddp.mean_cost < 1.02 * scorer.score("dadp", compare=False).mean_cost
+
+
+def test_an_unconverged_solve_says_so_and_is_no_oracle(day, tmp_path):
+    with pytest.warns(baselines.AccuracyWarning, match="did not converge.*raise iterations"):
+        baselines.solve(day, "sddp", iterations=1).save(tmp_path / "sddp.npz")
+    report = baselines.score(baselines.load(tmp_path / "sddp.npz"), day, 2, compare=False)
+    assert (report.kind, len(report.warnings)) == ("policy", 1)
+
+
+def test_a_file_without_nodal_cuts_acts_as_it_did_and_owns_up_to_stopping_early():
+    oracle = baselines.load(Path(__file__).with_name("sddp-1.npz"))
+    report = baselines.score(oracle, oracle.model, 5, compare=False)
+    assert report.mean_cost == pytest.approx(1.1232019, rel=1e-5)
+    assert (report.kind, len(report.warnings)) == ("policy", 1)
