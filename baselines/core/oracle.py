@@ -133,7 +133,7 @@ class Oracle(Generic[ModelType, OptionsType]):
     ) -> tuple[np.ndarray, None]:
         """Stable-Baselines3's `predict`, for one observation or a batch."""
         shape = self.model.observation_space.shape
-        observations = np.asarray(observation, np.float32)
+        observations = self.model.without_forecast(np.asarray(observation, np.float32))
         if observations.shape[-1:] != shape or observations.ndim > 2:
             raise InputError(f"observations have shape {observations.shape}, but this model's have {shape}")
         if not np.isfinite(observations).all():

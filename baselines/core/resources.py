@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import joblib
 import numpy as np
@@ -37,6 +37,15 @@ def spread(work: Callable[[np.ndarray], None], count: int, least: int) -> None:
         return
     with ThreadPoolExecutor(hands) as pool:
         list(pool.map(work, [np.arange(hand, count, hands) for hand in range(hands)]))
+
+
+def side_by_side(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+    """The results of a few jobs, run on all cores. Ctrl-C does not wait for those still running."""
+    pool = ThreadPoolExecutor(_cores())
+    try:
+        return list(pool.map(lambda job: job(), jobs))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def memory_bytes() -> int:

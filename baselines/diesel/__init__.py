@@ -1,11 +1,13 @@
 """Oracles and rules for the diesel microgrid."""
 
-from baselines.diesel.deterministic import DieselHindsight, Forecast, RollingHorizon
+from baselines.diesel.deterministic import Forecast, RollingHorizon
 from baselines.diesel.direct import Direct
 from baselines.diesel.dp import DynamicProgramme
+from baselines.diesel.hindsight import DieselHindsight
 from baselines.diesel.milp import Milp
 from baselines.diesel.regression import RegressGrid, RegressLater, RegressNow
 from baselines.diesel.rules import CycleCharging, LoadFollowing, Myopic
+from baselines.diesel.tuned_rule import DieselTunedRule
 
 METHODS = (
     DynamicProgramme,
@@ -19,5 +21,6 @@ METHODS = (
     Myopic,
     LoadFollowing,
     CycleCharging,
+    DieselTunedRule,
     DieselHindsight,
 )

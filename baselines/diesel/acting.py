@@ -1,12 +1,13 @@
 """From single-precision observations to actions that the mask will let through."""
 
 import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from baselines.core.oracle import OptionsType, Oracle
-from baselines.diesel.continuation import Continuation, GridOptions, look_ahead
+from baselines.diesel.continuation import Continuation, GridOptions, RefinedGridOptions, look_ahead
 from mg_env.diesel import DieselModel, physics
 from mg_env.diesel.physics import Plant
 from mg_env.diesel.stepping import CHARGE, DEMAND
@@ -15,9 +16,31 @@ from mg_env.jit import kernel
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Grid = TypeVar("Grid", bound=GridOptions)
+Grid = TypeVar("Grid", bound=GridOptions | RefinedGridOptions)
 
 _FLOAT32_ERROR = float(np.finfo(np.float32).eps)
+
+
+def actions_from(
+    decide: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
+    model: DieselModel,
+    observations: np.ndarray,
+    masks: np.ndarray | None,
+) -> np.ndarray:
+    """The environment's actions, from a function like `DieselOracle.decide`."""
+    plant = model.plant
+    steps, states = model.decode(observations)
+    if masks is not None:
+        return decide(steps, states, _least_admitted_kw(plant, states, masks)).astype(np.int64)
+    # With no mask to say what is admissible, allow for the rounding of the observation.
+    states[:, DEMAND] += _FLOAT32_ERROR * np.abs(states[:, DEMAND])
+    rounding_kwh = _FLOAT32_ERROR * (plant.max_kwh - plant.min_kwh)
+    states[:, CHARGE] = np.maximum(states[:, CHARGE] - rounding_kwh, plant.min_kwh)
+    actions = decide(steps, states, _needed_kw(plant, states))
+    if model.discrete:
+        return actions.astype(np.int64)
+    rounded = actions.astype(np.float32)
+    return np.where(rounded < actions, np.nextafter(rounded, np.float32(1)), rounded)[:, None]
 
 
 class DieselOracle(Oracle[DieselModel, OptionsType]):
@@ -26,19 +49,7 @@ class DieselOracle(Oracle[DieselModel, OptionsType]):
         raise NotImplementedError
 
     def act(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
-        plant = self.model.plant
-        steps, states = self.model.decode(observations)
-        if masks is not None:
-            return self.decide(steps, states, _least_admitted_kw(plant, states, masks)).astype(np.int64)
-        # With no mask to say what is admissible, allow for the rounding of the observation.
-        states[:, DEMAND] += _FLOAT32_ERROR * np.abs(states[:, DEMAND])
-        doubt_kwh = _FLOAT32_ERROR * (plant.max_kwh - plant.min_kwh)
-        states[:, CHARGE] = np.maximum(states[:, CHARGE] - doubt_kwh, plant.min_kwh)
-        actions = self.decide(steps, states, _needed_kw(plant, states))
-        if self.model.discrete:
-            return actions.astype(np.int64)
-        rounded = actions.astype(np.float32)
-        return np.where(rounded < actions, np.nextafter(rounded, np.float32(1)), rounded)[:, None]
+        return actions_from(self.decide, self.model, observations, masks)
 
     def figures(self) -> dict[str, "Figure"]:
         from baselines.diesel.drawing import control_maps
@@ -49,14 +60,16 @@ class DieselOracle(Oracle[DieselModel, OptionsType]):
 class TableOracle(DieselOracle[Grid]):
     """Acts on the continuous state by looking one step ahead into a table of continuation values."""
 
+    @property
+    def outputs(self) -> int:
+        return self.solution.details.get("outputs") or self.options.outputs or 0
+
     @functools.cached_property
     def continuation(self) -> Continuation:
         return Continuation(*(self.solution.arrays[name] for name in Continuation._fields))
 
     def decide(self, steps: np.ndarray, states: np.ndarray, needed_kw: np.ndarray) -> np.ndarray:
-        return look_ahead(
-            self.model.plant, self.options.outputs, self.continuation, steps, states, needed_kw
-        )[0]
+        return look_ahead(self.model.plant, self.outputs, self.continuation, steps, states, needed_kw)[0]
 
 
 @kernel

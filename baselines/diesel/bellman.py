@@ -11,13 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.numerics.interpolation import locate
 from mg_env.diesel import physics
 from mg_env.diesel.physics import Outcome, Plant, Situation
 from mg_env.jit import inline_kernel, kernel
 
-# Where the value jumps, a grid's error shrinks no faster than its spacing, and sometimes a little slower.
-# So an allowance is this many times the change between two grids, as in Roache's grid convergence index.
-ALLOWANCE_FACTOR = 3.0
+SKIP, NO_MORE = -1.0, -2.0  # In place of an output that need not be tried.
 
 
 class Choice(NamedTuple):
@@ -44,14 +43,14 @@ def closing_values(plant: Plant, count: int) -> np.ndarray:
 
 
 @inline_kernel
-def _running_cost(plant: Plant, output_kw: float, after: Outcome) -> float:
+def running_cost(plant: Plant, output_kw: float, after: Outcome) -> float:
     fuel, curtailment, unserved = physics.running_costs(plant, physics.fuel_l(plant, output_kw), after)
     return fuel + curtailment + unserved
 
 
 @inline_kernel
-def _position(plant: Plant, battery_kwh: float, nodes: int) -> float:
-    return (battery_kwh - plant.min_kwh) * ((nodes - 1) / max(plant.max_kwh - plant.min_kwh, 1e-300))
+def charge_cell(plant: Plant, battery_kwh: float, nodes: int) -> tuple[int, float]:
+    return locate(battery_kwh, plant.min_kwh, plant.max_kwh, nodes)
 
 
 @inline_kernel
@@ -60,53 +59,68 @@ def cost_ahead(
 ) -> float:
     """The running cost of an output, plus the continuation value at the charge that it leaves."""
     after = physics.dispatch(plant, now, output_kw)
-    cells, position = below.shape[1] - 1, _position(plant, after.battery_kwh, below.shape[1])
+    cell, weight = charge_cell(plant, after.battery_kwh, below.shape[1])
     # Unsigned indices spare numba's test for negative ones.
-    left, running = np.uint32(min(int(position), cells - 1)), np.uint32(output_kw > 0)
-    right, weight = left + np.uint32(1), position - left
+    left, right, running = np.uint32(cell), np.uint32(cell + 1), np.uint32(output_kw > 0)
     ahead = (1 - weight) * below[running, left] + weight * below[running, right]
     if share > 0:
         ahead += share * ((1 - weight) * above[running, left] + weight * above[running, right] - ahead)
-    return _running_cost(plant, output_kw, after) + ahead
+    return running_cost(plant, output_kw, after) + ahead
+
+
+@inline_kernel
+def last_trial(plant: Plant, outputs: int) -> int:
+    """Trials are numbered as discrete actions are: 0 is off, and the ways to run count from 1."""
+    if plant.action_kind == physics.LEVELS:
+        return int(plant.levels)
+    return physics.FULL_DISCHARGE + (outputs if plant.action_kind == physics.CONTINUOUS else 0)
+
+
+@inline_kernel
+def trial_kw(plant: Plant, outputs: int, now: Situation, trial: int) -> float:
+    """The output of a way to run; `SKIP` where it cannot be the best, and `NO_MORE` where no later one can.
+
+    Continuous actions try the five candidates and `outputs` even steps across the useful range.
+    """
+    # Beyond this output the battery takes no more, so the rest burns fuel to be curtailed.
+    useful_kw = now.demand_kw + now.can_charge_kw
+    if plant.action_kind == physics.LEVELS:
+        if trial > 1 and physics.level_kw(plant, trial - 1) >= useful_kw:
+            return NO_MORE
+        output_kw = physics.level_kw(plant, trial)
+    else:
+        lowest_kw = physics.in_range_kw(plant, now.needed_kw)
+        highest_kw = physics.in_range_kw(plant, useful_kw)
+        if trial <= physics.FULL_DISCHARGE:
+            output_kw = physics.candidate_kw(plant, now, trial)
+        elif lowest_kw < highest_kw:
+            output_kw = lowest_kw + (highest_kw - lowest_kw) * (trial - physics.FULL_DISCHARGE) / (
+                outputs + 1
+            )
+        else:
+            return NO_MORE
+        if output_kw > highest_kw or (trial > physics.MIN_POWER and output_kw == plant.min_kw):
+            return SKIP
+    return output_kw if physics.admissible(plant, now, output_kw) else SKIP
 
 
 @inline_kernel
 def compare(
     plant: Plant, outputs: int, now: Situation, below: np.ndarray, above: np.ndarray, share: float
 ) -> Choice:
-    """Try every admissible output. The continuation lies `share` of the way from `below` to `above`.
-
-    Continuous actions try the five candidates and `outputs` even steps across the useful range.
-    """
+    """Try every admissible output. The continuation lies `share` of the way from `below` to `above`."""
     off_cost = (
         cost_ahead(plant, now, 0.0, below, above, share) if physics.admissible(plant, now, 0.0) else math.inf
     )
     on_cost, on_kw, on_action = math.inf, plant.max_kw, 1
-    # Beyond this output the battery takes no more, so the rest burns fuel to be curtailed.
-    useful_kw = now.demand_kw + now.can_charge_kw
-    if plant.action_kind == physics.LEVELS:
-        for action in range(1, int(plant.levels) + 1):
-            output_kw = physics.level_kw(plant, action)
-            if physics.admissible(plant, now, output_kw):
-                cost = cost_ahead(plant, now, output_kw, below, above, share)
-                if cost < on_cost:
-                    on_cost, on_kw, on_action = cost, output_kw, action
-                if output_kw >= useful_kw:
-                    break
-        return Choice(off_cost, on_cost, on_kw, on_action)
-
-    lowest_kw, highest_kw = physics.in_range_kw(plant, now.needed_kw), physics.in_range_kw(plant, useful_kw)
-    extra = outputs if plant.action_kind == physics.CONTINUOUS else 0
-    for action in range(physics.MIN_POWER, physics.FULL_DISCHARGE + 1 + extra):
-        if action <= physics.FULL_DISCHARGE:
-            output_kw = physics.candidate_kw(plant, now, action)
-        else:
-            output_kw = lowest_kw + (highest_kw - lowest_kw) * (action - physics.FULL_DISCHARGE) / (extra + 1)
-        repeated = action > physics.MIN_POWER and output_kw == plant.min_kw
-        if physics.admissible(plant, now, output_kw) and output_kw <= highest_kw and not repeated:
+    for trial in range(1, last_trial(plant, outputs) + 1):
+        output_kw = trial_kw(plant, outputs, now, trial)
+        if output_kw == NO_MORE:
+            break
+        if output_kw != SKIP:
             cost = cost_ahead(plant, now, output_kw, below, above, share)
             if cost < on_cost:
-                on_cost, on_kw, on_action = cost, output_kw, action
+                on_cost, on_kw, on_action = cost, output_kw, trial
     return Choice(off_cost, on_cost, on_kw, on_action)
 
 
@@ -129,93 +143,34 @@ def best_action(plant: Plant, choice: Choice, running: float) -> float:
     return float(physics.OFF if off else choice.on_action)
 
 
-@kernel
-def back_up(plant: Plant, outputs: int, demand_kw: float, ahead: np.ndarray, values: np.ndarray) -> None:
-    """Fill `values[running, charge node]` at one demand, on the grid of `ahead`."""
-    if plant.action_kind == physics.LEVELS and plant.max_kwh > plant.min_kwh:
-        _back_up_by_level(plant, demand_kw, ahead, values)
-    else:
-        back_up_by_node(plant, outputs, demand_kw, ahead, values)
-
-
 @inline_kernel
-def _at_node(plant: Plant, demand_kw: float, node: int, nodes: int) -> Situation:
-    spacing_kwh = (plant.max_kwh - plant.min_kwh) / (nodes - 1)
-    return physics.situation(plant, demand_kw, min(plant.min_kwh + node * spacing_kwh, plant.max_kwh))
+def has_steep_taper(plant: Plant) -> bool:
+    """Whether charging falls off so fast that a fuller battery can end a step below an emptier one."""
+    return (
+        0
+        < plant.max_kwh - plant.taper_kwh
+        < 2 * plant.charge_efficiency * plant.step_hours * plant.max_charge_kw
+    )
 
 
-@kernel
-def back_up_by_node(
-    plant: Plant, outputs: int, demand_kw: float, ahead: np.ndarray, values: np.ndarray
-) -> None:
-    for node in range(values.shape[1]):
-        choice = compare(plant, outputs, _at_node(plant, demand_kw, node, values.shape[1]), ahead, ahead, 0.0)
-        values[0, node] = least_cost(plant, choice, 0.0)
-        values[1, node] = least_cost(plant, choice, 1.0)
+def energy_price(plant: Plant) -> float:
+    """Roughly what a kWh in the battery is worth: the fuel that charging at full power burns for it."""
+    output_kw = physics.in_range_kw(plant, plant.max_charge_kw)
+    stored_kwh = plant.charge_efficiency * plant.step_hours * min(output_kw, plant.max_charge_kw or math.inf)
+    return plant.fuel_price * physics.fuel_l(plant, output_kw) / stored_kwh
 
 
-@kernel
-def _back_up_by_level(plant: Plant, demand_kw: float, ahead: np.ndarray, values: np.ndarray) -> None:
-    """The same result, several times sooner.
+def jump_cost(plant: Plant) -> float:
+    """By how much the cost-to-go can jump: a start, and one step at the lowest output."""
+    curtailment = plant.curtailment_cost * plant.step_hours * plant.min_kw
+    return plant.start_cost + plant.fuel_price * physics.fuel_l(plant, plant.min_kw) + curtailment
 
-    Wherever the battery has the energy and the room for it, a level costs the same and moves the charge
-    by the same amount. So one step of the physics serves that whole run of nodes.
+
+def blur_cost(plant: Plant, cost: float, blur_kwh: float) -> float:
+    """What it may add to an episode's `cost` to place the jumps no better than within `blur_kwh`.
+
+    That much energy is wasted twice in each cycle of the battery, and there is at least one cycle.
     """
-    nodes = values.shape[1]
-    values[:] = math.inf  # Until the end, the cost of staying off and that of running.
-    low, high, useful = 0, nodes, nodes  # The run of nodes; and those at which more output can still help.
-    for action in range(int(plant.levels) + 1):
-        output_kw, running = physics.level_kw(plant, action), min(action, 1)
-        battery_kw = min(max(demand_kw - output_kw, -plant.max_charge_kw), plant.max_discharge_kw)
-        # As output rises, both ends of the run only move down.
-        while (
-            action == 0
-            and low < nodes
-            and _at_node(plant, demand_kw, low, nodes).can_discharge_kw < battery_kw
-        ):
-            low += 1
-        while low > 0 and _at_node(plant, demand_kw, low - 1, nodes).can_discharge_kw >= battery_kw:
-            low -= 1
-        while high > 0 and _at_node(plant, demand_kw, high - 1, nodes).can_charge_kw < -battery_kw:
-            high -= 1
-
-        end, now = low, _at_node(plant, demand_kw, low, nodes)
-        if low < high:
-            after = physics.dispatch(plant, now, output_kw)
-            position = _position(plant, after.battery_kwh, nodes)
-            left, weight = int(position), position - int(position)
-            end = min(high, low + nodes - 1 - left)
-            if physics.admissible(plant, now, output_kw):
-                cost = _running_cost(plant, output_kw, after)
-                best, lefts, rights = (
-                    values[running, low:end],
-                    ahead[running, left:],
-                    ahead[running, left + 1 :],
-                )
-                for node in range(best.size):
-                    best[node] = min(best[node], cost + (1 - weight) * lefts[node] + weight * rights[node])
-
-        for first, stop in ((0, low), (end, useful)):
-            for node in range(stop - 1, first - 1, -1):
-                now = _at_node(plant, demand_kw, node, nodes)
-                if not physics.admissible(plant, now, output_kw):
-                    break  # So it is with any less charge.
-                cost = cost_ahead(plant, now, output_kw, ahead, ahead, 0.0)
-                values[running, node] = min(values[running, node], cost)
-        if running:
-            useful = high
-            if demand_kw - output_kw <= -plant.max_charge_kw:
-                break
-    for node in range(nodes):
-        choice = Choice(values[0, node], values[1, node], 0.0, 0)
-        values[0, node], values[1, node] = least_cost(plant, choice, 0.0), least_cost(plant, choice, 1.0)
-
-
-@kernel
-def back_up_path(plant: Plant, outputs: int, demands_kw: np.ndarray, closing: np.ndarray) -> np.ndarray:
-    """The continuation value of each step, where all demands are known: Algorithm 4's recursion."""
-    ahead = np.empty((demands_kw.size, 2, closing.shape[1]))
-    ahead[-1] = closing
-    for step in range(demands_kw.size - 1, 0, -1):
-        back_up(plant, outputs, demands_kw[step], ahead[step], ahead[step - 1])
-    return ahead
+    if blur_kwh <= 0:
+        return 0.0
+    return min(cost, 2 * blur_kwh * (energy_price(plant) + cost / (plant.max_kwh - plant.min_kwh)))

@@ -8,7 +8,10 @@ from pydantic import Field
 
 from baselines.core.resources import require_memory
 from baselines.diesel import bellman
+from baselines.diesel.backing_up import back_up
 from baselines.diesel.lattice import aligned_charge_nodes
+from baselines.numerics import demand_grid
+from baselines.numerics.refinement import Accuracy, Levels, halved
 from mg_env import Section
 from mg_env.demand import demand_paths
 from mg_env.diesel import DieselModel, physics
@@ -16,15 +19,25 @@ from mg_env.diesel.physics import Plant
 from mg_env.diesel.stepping import CHARGE, DEMAND, RUNNING
 from mg_env.jit import inline_kernel, kernel
 
-_SPREADS_COVERED = 4.5
-_MOST_DEMAND_NODES = 160
+_OUTPUTS = 23
+_OUTPUTS_DESCRIPTION = "How many outputs to try beside the five candidates, where actions are continuous"
 
 
 class GridOptions(Section):
     """A grid left as None follows the site."""
 
-    charge_nodes: int | None = Field(default=None, ge=2)
-    outputs: int = Field(default=23, ge=0)  # Tried beside the five candidates, where actions are continuous.
+    charge_nodes: int | None = Field(default=None, ge=2, description="Even nodes across the usable charge")
+    outputs: int = Field(default=_OUTPUTS, ge=0, description=_OUTPUTS_DESCRIPTION)
+
+
+class RefinedGridOptions(Accuracy):
+    """A grid left as None is refined until the tolerance is met."""
+
+    charge_nodes: int | None = Field(default=None, ge=2, description="Even nodes across the usable charge")
+    outputs: int | None = Field(default=None, ge=0, description=_OUTPUTS_DESCRIPTION)
+
+    def outputs_at(self, levels: Levels) -> int:
+        return halved(2 + (_OUTPUTS if self.outputs is None else self.outputs), levels.get("outputs", 0)) - 2
 
 
 class Continuation(NamedTuple):
@@ -53,15 +66,26 @@ def for_any_demand(values: np.ndarray) -> Continuation:
     return Continuation(table, offsets, np.zeros(len(values)), np.ones(len(values)))
 
 
+@kernel
+def along_path(plant: Plant, outputs: int, path_kw: np.ndarray, charges: int, kept: int) -> Continuation:
+    """The table of the first `kept` steps, where all demands are known: Algorithm 4's recursion."""
+    table, offsets = np.empty((kept, 1, 2, charges), np.float32), np.empty(kept)
+    values, earlier = bellman.closing_values(plant, charges), np.empty((2, charges))
+    for step in range(path_kw.size - 1, -1, -1):
+        if step < kept:
+            offsets[step] = offset = values[1, -1]
+            for running in range(2):
+                for node in range(charges):
+                    table[step, 0, running, node] = values[running, node] - offset
+        if step:
+            back_up(plant, outputs, path_kw[step], 0.0, values, earlier)
+            values, earlier = earlier, values
+    return Continuation(table, offsets, np.zeros(kept), np.ones(kept))
+
+
 def forecast_kw(model: DieselModel) -> np.ndarray:
     """The demand at each step if no shock ever came."""
     return demand_paths(model.demand._replace(shock_kw=0.0), np.zeros(1, np.uint64))[0]
-
-
-def demand_spacing_kw(model: DieselModel) -> float:
-    """A quarter of a shock, widened up to a whole one where demand wanders far."""
-    shock_kw, width_kw = model.demand.shock_kw, 2 * _SPREADS_COVERED * model.demand.spread_kw.max()
-    return float(np.clip(width_kw / _MOST_DEMAND_NODES, shock_kw / 4, shock_kw))
 
 
 def default_charge_nodes(model: DieselModel) -> int:
@@ -72,45 +96,49 @@ def default_charge_nodes(model: DieselModel) -> int:
     return int(np.clip(round(4 * (plant.max_kwh - plant.min_kwh) / shock_kwh), 40, 320)) + 1
 
 
-def empty_continuation(model: DieselModel, charge_nodes: int, spacing_kw: float) -> Continuation:
-    """A table of zeros. A spacing of zero gives one demand node."""
-    reach = math.ceil(_SPREADS_COVERED * model.demand.spread_kw.max() / spacing_kw) if spacing_kw else 0
-    shape = (model.steps, max(2 * reach, 1), 2, charge_nodes)
+def empty_continuation(model: DieselModel, charge_nodes: int, nodes_per_shock: float) -> Continuation:
+    """A table of zeros. Without noise it has one demand node."""
+    shape = (model.steps, demand_grid.node_count(model.demand, nodes_per_shock), 2, charge_nodes)
     subject = f"a grid of {shape[0]:,} steps, {shape[1]:,} demands and {shape[3]:,} charges"
     require_memory(4 * math.prod(shape) + 8 * shape[1] * (shape[1] + 6 * shape[3]), subject)
-    first_kw = forecast_kw(model)
-    if spacing_kw:
-        # Nodes lie midway between multiples of the spacing. The value jumps at round demands, where
-        # the battery stops sufficing, and the midpoint rule is accurate with jumps between its nodes.
-        first_kw = spacing_kw * (np.rint(first_kw / spacing_kw) - reach + 0.5)
+    first_kw, spacing_kw = forecast_kw(model), model.demand.shock_kw / nodes_per_shock
+    if spacing_kw:  # With an empty battery, the cost-to-go jumps at zero and at other round demands.
+        first_kw = demand_grid.lowest_nodes_kw(first_kw, 0.0, spacing_kw, shape[1])
     spacings_kw = np.full(model.steps, spacing_kw or 1.0)
     return Continuation(np.zeros(shape, np.float32), np.zeros(model.steps), first_kw, spacings_kw)
 
 
 @inline_kernel
 def _locate(ahead: Continuation, step: int, demand_kw: float) -> tuple[int, int, float]:
-    last = ahead.table.shape[1] - 1
-    position = min(max((demand_kw - ahead.first_kw[step]) / ahead.spacing_kw[step], 0.0), last)
-    return int(position), min(int(position) + 1, last), position - int(position)
+    return demand_grid.bracket(demand_kw, ahead.first_kw[step], ahead.spacing_kw[step], ahead.table.shape[1])
+
+
+@inline_kernel
+def interpolate(ahead: Continuation, step: int, demand_kw: float, blend: np.ndarray) -> None:
+    """Fill `blend[running, charge node]` with C at one demand, on the table's grid or one twice as fine."""
+    table, offset = ahead.table[step], ahead.offsets[step]
+    below, above, share = _locate(ahead, step, demand_kw)
+    for running in range(2):
+        lows, highs, line = table[below, running], table[above, running], blend[running]
+        if line.size == lows.size:
+            for node in range(lows.size):
+                line[node] = offset + (1 - share) * lows[node] + share * highs[node]
+        else:
+            for node in range(lows.size):
+                line[2 * node] = offset + (1 - share) * lows[node] + share * highs[node]
+            for node in range(lows.size - 1):
+                line[2 * node + 1] = (line[2 * node] + line[2 * node + 2]) / 2
 
 
 @kernel
 def values_on_grid(
-    plant: Plant, outputs: int, ahead: Continuation, step: int, demands_kw: np.ndarray, halved: bool
+    plant: Plant, outputs: int, ahead: Continuation, step: int, demands_kw: np.ndarray, charges: int
 ) -> np.ndarray:
-    """V[demand, running, charge node] at one step, on the table's grid or on one with its cells halved."""
-    table, offset, stride = ahead.table[step], ahead.offsets[step], 2 if halved else 1
-    values = np.empty((demands_kw.size, 2, stride * (table.shape[2] - 1) + 1))
-    blend = np.empty(values.shape[1:])
+    """V[demand, running, charge node] at one step, on the table's charge nodes or twice as many."""
+    values, blend = np.empty((demands_kw.size, 2, charges)), np.empty((2, charges))
     for row, demand_kw in enumerate(demands_kw):
-        below, above, share = _locate(ahead, step, demand_kw)
-        for running in range(2):
-            lows, highs, line = table[below, running], table[above, running], blend[running]
-            for node in range(lows.size):
-                line[stride * node] = offset + (1 - share) * lows[node] + share * highs[node]
-            for node in range(1, line.size if halved else 0, 2):
-                line[node] = (line[node - 1] + line[node + 1]) / 2
-        bellman.back_up(plant, outputs, demand_kw, blend, values[row])
+        interpolate(ahead, step, demand_kw, blend)
+        back_up(plant, outputs, demand_kw, 0.0, blend, values[row])
     return values
 
 

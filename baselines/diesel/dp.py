@@ -4,17 +4,16 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import Field
 
 from baselines.core.oracle import Explainer, Solution
-from baselines.core.progress import track
-from baselines.diesel import bellman, continuation
+from baselines.diesel import continuation
 from baselines.diesel.acting import TableOracle
-from baselines.diesel.continuation import GridOptions
-from baselines.diesel.relaxation import relaxation_bound
+from baselines.diesel.recursion import DieselRecursion, DpOptions
+from baselines.diesel.relaxation import DieselRelaxation
+from baselines.diesel.search import best_plan
+from baselines.numerics.certifying import certified_bound, solve_to_tolerance
 from baselines.numerics.estimates import LowerBound
-from baselines.numerics.quadrature import gaussian_weights
-from mg_env.demand import drift_kw
+from baselines.numerics.known_paths import on_plan
 from mg_env.diesel import DieselModel
 from mg_env.diesel.stepping import CHARGE, DEMAND, RUNNING
 
@@ -22,46 +21,43 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class DpOptions(GridOptions):
-    nodes_per_shock: float | None = Field(
-        default=None, ge=1
-    )  # Demand nodes in one step's standard deviation.
-    bound_episodes: int = Field(default=8, ge=2)
-
-
 class DynamicProgramme(TableOracle[DpOptions], Explainer):
-    """Backward recursion over demand, charge and the generator's state."""
+    """Backward recursion over demand, charge and the generator's state, on a grid that it refines.
+
+    Without noise, and unless `charge_nodes` fixes the grid, a search over exact states finds the best plan.
+    The oracle then follows that plan, and turns to its table in any other state.
+    """
 
     method = "dp"
     options_type = DpOptions
 
     @classmethod
     def compute(cls, model: DieselModel, options: DpOptions) -> Solution:
-        plant, demand = model.plant, model.demand
-        charges = options.charge_nodes or continuation.default_charge_nodes(model)
-        spacing_kw = continuation.demand_spacing_kw(model)
-        if options.nodes_per_shock:
-            spacing_kw = demand.shock_kw / options.nodes_per_shock
-        ahead = continuation.empty_continuation(model, charges, spacing_kw)
-        ahead.store(model.steps - 1, bellman.closing_values(plant, charges))
-        for step in track(range(model.steps - 1, 0, -1), "Solving dp"):
-            nodes_kw = ahead.demand_nodes(step)
-            capped_kw = np.minimum(nodes_kw, demand.cap_kw)
-            values = continuation.values_on_grid(plant, options.outputs, ahead, step, capped_kw, False)
-            if demand.shock_kw:
-                means_kw = drift_kw(demand, step - 1) + demand.persistence * ahead.demand_nodes(step - 1)
-                values = np.tensordot(gaussian_weights(means_kw, demand.shock_kw, nodes_kw), values, 1)
-            ahead.store(step - 1, values)
-        return Solution(
-            ahead._asdict(),
-            value=continuation.opening_value(model, options.outputs, ahead),
-            details={"demand_nodes": ahead.table.shape[1], "charge_nodes": charges},
-        )
+        if model.demand.shock_kw or options.charge_nodes:
+            return solve_to_tolerance(cls, DieselRecursion(model, options))
+        charges = continuation.default_charge_nodes(model)
+        solution = best_plan(cls.method, model, continuation.forecast_kw(model), charges, options)
+        solution.details["demand_nodes"] = 1
+        return solution
 
-    def estimate_bound(self) -> LowerBound | None:
-        return relaxation_bound(
-            self.model, self.options.outputs, self.continuation, self.options.bound_episodes
-        )
+    def decide(self, steps: np.ndarray, states: np.ndarray, needed_kw: np.ndarray) -> np.ndarray:
+        actions, arrays = super().decide(steps, states, needed_kw), self.solution.arrays
+        if "actions" not in arrays:
+            return actions
+        scales = self.model.demand_scale_kw, self.model.plant.max_kwh, 1.0
+        return np.where(on_plan(self.solution, steps, states, scales), arrays["actions"][steps], actions)
+
+    def cost_to_go(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
+        plant, none_needed = self.model.plant, np.empty(0)
+        values = continuation.look_ahead(plant, self.outputs, self.continuation, steps, states, none_needed)[
+            1
+        ]
+        return np.where(states[:, RUNNING], values[:, 1], values[:, 0])
+
+    def estimate_bound(self) -> LowerBound:
+        plant, relaxation = self.model.plant, DieselRelaxation(self.model, self.outputs, self.continuation)
+        cell_kwh = (plant.max_kwh - plant.min_kwh) / (self.continuation.table.shape[3] - 1)
+        return certified_bound(self, DieselRecursion(self.model, self.options), relaxation, cell_kwh)
 
     def action_values(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
         steps, states = self.model.decode(observations)

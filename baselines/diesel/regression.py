@@ -4,7 +4,7 @@ Each variant regresses sampled values on basis functions, from the last step bac
 continuation value is tabulated finely, so that the minimisation and the policy are those of `dp`.
 """
 
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,7 @@ from baselines.diesel import bellman, continuation
 from baselines.diesel.acting import TableOracle
 from baselines.diesel.bases import Local, Polynomial
 from baselines.diesel.continuation import GridOptions
+from baselines.numerics.demand_grid import affordable_nodes_per_shock
 from mg_env import Pool
 from mg_env.demand import drift_kw
 from mg_env.diesel import DieselModel
@@ -28,6 +29,7 @@ class RegressionOptions(GridOptions):
     degree: int = Field(default=4, ge=0, le=12)  # Total degree of the polynomial basis.
     demand_knots: int = Field(default=9, ge=2, le=100)  # Of the local basis.
     seed: int = Field(default=0, ge=0, lt=2**20)
+    stationary: bool = Field(default=False, description="Use one step's policy throughout, or one day's")
 
 
 class GridRegressionOptions(RegressionOptions):
@@ -44,6 +46,9 @@ class RegressNowOptions(SurfaceOptions):
     basis: Literal["local", "polynomial"] = "polynomial"
 
 
+Options = TypeVar("Options", bound=RegressionOptions)
+
+
 class _Regression:
     """The backward loop of Algorithm 1. A variant supplies `fit`."""
 
@@ -55,9 +60,8 @@ class _Regression:
         self.model, self.options, self.charges = model, options, options.charge_nodes or charges
         self.local = options.basis == "local"
         self.demand_basis = Local(options.demand_knots) if self.local else Polynomial(options.degree + 1)
-        self.ahead = continuation.empty_continuation(
-            model, self.charges, continuation.demand_spacing_kw(model) / 2
-        )
+        nodes_per_shock = 2 * affordable_nodes_per_shock(model.demand, 4, 160)
+        self.ahead = continuation.empty_continuation(model, self.charges, nodes_per_shock)
         self.centres_kw = continuation.forecast_kw(model)
         self.reaches_kw = self.spreads * model.demand.spread_kw
 
@@ -70,7 +74,8 @@ class _Regression:
         ahead.store(model.steps - 1, bellman.closing_values(model.plant, self.charges))
         for step in track(range(model.steps - 2, -1, -1), "Regressing"):
             ahead.store(step, self.fit(step))
-        return Solution(ahead._asdict(), value=continuation.opening_value(model, self.options.outputs, ahead))
+        value = continuation.opening_value(model, self.options.outputs, ahead)
+        return Solution(ahead._asdict(), value=None if self.options.stationary else value)
 
     def sample_paths(self, columns: int) -> np.ndarray:
         """Demand by step and path, from scenarios that no policy is scored on."""
@@ -97,7 +102,7 @@ class _OnChargeGrid(_Regression):
             self.ahead,
             step + 1,
             self.paths_kw[step + 1],
-            False,
+            self.charges,
         )
         coefficients = _least_squares(self.demand_features(step, self.paths_kw[step]), values)
         return np.tensordot(self.demand_features(step, self.ahead.demand_nodes(step)), coefficients, 1)
@@ -173,7 +178,20 @@ def _least_squares(design: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.tensordot(inverse, np.tensordot(design.T, values, 1), 1)
 
 
-class RegressGrid(TableOracle[GridRegressionOptions]):
+class RegressionOracle(TableOracle[Options]):
+    """The paper's stationary policy (§5) acts as in mid-horizon, where neither end has much effect."""
+
+    def decide(self, steps: np.ndarray, states: np.ndarray, needed_kw: np.ndarray) -> np.ndarray:
+        if self.options.stationary:
+            model = self.model
+            cycle = round(24 / model.step_hours) if np.ptp(model.demand.forecast_kw) else 1
+            period = min(max(cycle, 1), model.steps)
+            first = (model.steps - period) // 2
+            steps = first + (steps - first) % period
+        return super().decide(steps, states, needed_kw)
+
+
+class RegressGrid(RegressionOracle[GridRegressionOptions]):
     """Grid discretisation: a regression on demand at each node of a charge grid."""
 
     method = "rmc-grid"
@@ -184,7 +202,7 @@ class RegressGrid(TableOracle[GridRegressionOptions]):
         return _OnChargeGrid(model, options).solve()
 
 
-class RegressNow(TableOracle[SurfaceOptions]):
+class RegressNow(RegressionOracle[SurfaceOptions]):
     """One regression on this step's demand and the next step's charge."""
 
     method = "rmc-now"
@@ -195,7 +213,7 @@ class RegressNow(TableOracle[SurfaceOptions]):
         return _Now(model, options).solve()
 
 
-class RegressLater(TableOracle[SurfaceOptions]):
+class RegressLater(RegressionOracle[SurfaceOptions]):
     """One regression on the next step's demand and charge, whose expectation is then exact."""
 
     method = "rmc-later"

@@ -8,7 +8,7 @@ from mg_env import Section
 from mg_env.diesel import physics
 from mg_env.diesel.physics import Plant
 from mg_env.diesel.stepping import CHARGE, DEMAND, RUNNING
-from mg_env.jit import kernel
+from mg_env.jit import inline_kernel, kernel
 
 
 class Myopic(DieselOracle[Section]):
@@ -60,13 +60,16 @@ def _actions_for(
         output_kw = needed_kw[row]
         if candidate != physics.FULL_DISCHARGE:
             output_kw = max(output_kw, physics.candidate_kw(plant, now, candidate))
-        if plant.action_kind == physics.CONTINUOUS:
-            actions[row] = physics.continuous_action(plant, max(output_kw, plant.min_kw))
-        elif plant.action_kind == physics.CANDIDATES:
-            actions[row] = candidate
-        else:
-            level = 1
-            while level < plant.levels and physics.level_kw(plant, level) < output_kw - plant.rounding_kw:
-                level += 1
-            actions[row] = level
+        actions[row] = (
+            candidate if plant.action_kind == physics.CANDIDATES else action_reaching(plant, output_kw)
+        )
     return actions
+
+
+@inline_kernel
+def action_reaching(plant: Plant, output_kw: float) -> float:
+    """The level, or the continuous action, of the least output that is no lower than this one."""
+    if plant.action_kind == physics.CONTINUOUS:
+        return physics.continuous_action(plant, max(output_kw, plant.min_kw))
+    spacing_kw = max((plant.max_kw - plant.min_kw) / (plant.levels - 1), 1e-300)
+    return min(max(np.ceil((output_kw - plant.rounding_kw - plant.min_kw) / spacing_kw), 0) + 1, plant.levels)

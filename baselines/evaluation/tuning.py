@@ -50,7 +50,7 @@ class TunedRule(Oracle[ModelType, Section]):
     @classmethod
     def tuning_steps(cls, model: ModelType) -> float:
         """How many steps of the environment the search may play: about two seconds' worth."""
-        return 3e7
+        return 4e7
 
     def act(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
         numbers = np.tile(self.solution.arrays["numbers"], (len(observations), 1))

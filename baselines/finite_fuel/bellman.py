@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.numerics.interpolation import locate
 from mg_env.finite_fuel import FiniteFuelModel, physics
 from mg_env.finite_fuel.physics import Load, Order, Plant
 from mg_env.jit import inline_kernel, kernel
@@ -46,11 +47,12 @@ def closing_values(plant: Plant, charge_nodes: int, fuel_nodes: int) -> np.ndarr
 
 
 @inline_kernel
-def locate(amount: float, span: float, nodes: int) -> tuple[int, float]:
-    """The node below an amount, on even nodes from 0 to `span`, and the share of the way to the next."""
-    position = min(max(amount * ((nodes - 1) / span), 0.0), nodes - 1.0) if span > 0 else 0.0
-    below = min(int(position), nodes - 2)
-    return below, position - below
+def interpolated(plant: Plant, ahead: np.ndarray, battery_kwh: float, tank_l: float) -> float:
+    charge, up = locate(battery_kwh, 0.0, plant.capacity_kwh, ahead.shape[0])
+    fuel, right = locate(tank_l, 0.0, plant.initial_l, ahead.shape[1])
+    lower = (1 - right) * ahead[charge, fuel] + right * ahead[charge, fuel + 1]
+    upper = (1 - right) * ahead[charge + 1, fuel] + right * ahead[charge + 1, fuel + 1]
+    return (1 - up) * lower + up * upper
 
 
 @inline_kernel
@@ -59,11 +61,9 @@ def cost_ahead(
 ) -> float:
     """The cost of an admissible order in any state, plus the continuation value of what it leaves."""
     after_kwh, after_l = physics.stores_after(plant, given, battery_kwh, tank_l)
-    charge, up = locate(after_kwh, plant.capacity_kwh, ahead.shape[0])
-    fuel, right = locate(after_l, plant.initial_l, ahead.shape[1])
-    lower = (1 - right) * ahead[charge, fuel] + right * ahead[charge, fuel + 1]
-    upper = (1 - right) * ahead[charge + 1, fuel] + right * ahead[charge + 1, fuel + 1]
-    return physics.running_cost(given) + worth * given.burnt_l + (1 - up) * lower + up * upper
+    return (
+        physics.running_cost(given) + worth * given.burnt_l + interpolated(plant, ahead, after_kwh, after_l)
+    )
 
 
 @kernel
@@ -113,7 +113,7 @@ def _try_action(
         after_kwh = physics.battery_after_kwh(plant, battery_kwh, given.battery_kw)
         if not physics.fits(plant, after_kwh):
             continue
-        below, share = locate(after_kwh, plant.capacity_kwh, charge_nodes)
+        below, share = locate(after_kwh, 0.0, plant.capacity_kwh, charge_nodes)
         low, high, up = ahead[below], ahead[below + 1], np.float32(share)
         low_next, high_next, least = low[beside:], high[beside:], values[node, first:]
         for fuel in range(least.size):
@@ -129,3 +129,9 @@ def opening_cost(problem: Problem, opening_kw: float, ahead: np.ndarray) -> floa
     plant = problem.plant
     least = best_action(problem, 0, opening_kw, plant.initial_kwh, plant.initial_l, ahead)[1]
     return least - fuel_worth(problem, 0) * plant.initial_l
+
+
+def cost_scale(problem: Problem, cost: float) -> float:
+    """What errors are a share of: the cost, or a quarter of it before resale where that is more."""
+    before_resale = max(0.0, cost + fuel_worth(problem, 0) * problem.plant.initial_l)
+    return max(abs(cost), before_resale / 4)

@@ -9,31 +9,30 @@ from pydantic import Field
 from baselines.core.resources import require_memory
 from baselines.finite_fuel import bellman
 from baselines.finite_fuel.bellman import Problem
-from mg_env import Section
+from baselines.numerics import demand_grid
+from baselines.numerics.refinement import Accuracy
 from mg_env.finite_fuel import FiniteFuelModel, physics
+from mg_env.finite_fuel.physics import Plant
 from mg_env.finite_fuel.stepping import BATTERY, DEMAND, TANK
 from mg_env.jit import inline_kernel, kernel
 
-_SPREADS_COVERED = 4.5
-_MOST_DEMAND_NODES = 128
 _CELLS_PER_STEP = 4  # Across what a typical step takes from the battery or the tank.
 _FEWEST_CELLS, _MOST_CELLS = 32, 160
-_DEFAULT_TABLE_BYTES = 1.5e9
 
 
-class GridOptions(Section):
-    """A grid left as None follows the site."""
+class GridOptions(Accuracy):
+    """A grid left as None follows the site, and is refined until the tolerance is met."""
 
-    charge_nodes: int | None = Field(default=None, ge=2)
-    fuel_nodes: int | None = Field(default=None, ge=2)
+    charge_nodes: int | None = Field(default=None, ge=2, description="Even nodes across the battery")
+    fuel_nodes: int | None = Field(default=None, ge=2, description="Even nodes up to the opening fuel")
 
     def store_nodes(self, model: FiniteFuelModel, layers: int) -> tuple[int, int]:
-        """The charge and fuel nodes of a table that has this many layers of them."""
+        """The first charge and fuel nodes of a table with this many layers: they leave room to refine."""
         plant, demand = model.plant, model.demand
         typical_kw = math.sqrt(np.mean(demand.forecast_kw**2 + demand.spread_kw**2))
         step_kwh = plant.step_hours * typical_kw
         step_l = plant.step_hours * plant.idle_l_per_hour + plant.l_per_kwh * step_kwh
-        most = max(_FEWEST_CELLS, min(_MOST_CELLS, math.isqrt(int(_DEFAULT_TABLE_BYTES / 4 / layers))))
+        most = max(_FEWEST_CELLS, min(_MOST_CELLS, math.isqrt(int(self.budget_bytes / 14 / layers))))
 
         def nodes(store: float, step: float) -> int:
             if not (store and step):
@@ -44,8 +43,22 @@ class GridOptions(Section):
 
         return (
             self.charge_nodes or nodes(plant.capacity_kwh, step_kwh),
-            self.fuel_nodes or nodes(plant.initial_l, step_l),
+            self.fuel_nodes or _aligned_fuel_nodes(plant, nodes(plant.initial_l, step_l)),
         )
+
+
+def _aligned_fuel_nodes(plant: Plant, nodes: int) -> int:
+    """About as many nodes, such that a step in the limited mode burns just under a whole number of cells.
+
+    That step always burns the same fuel, so no noise smooths the jumps at its multiples. On such a grid, and
+    on one twice as coarse, interpolation does not blur them.
+    """
+    limited_l = plant.step_hours * (plant.idle_l_per_hour + plant.l_per_kwh * plant.limited_kw)
+    if not 0 < limited_l < plant.initial_l:
+        return nodes
+    cells = np.arange(math.ceil(0.45 * nodes), math.ceil(0.6 * nodes) + 1)
+    burnt_cells = cells * limited_l / plant.initial_l
+    return 2 * int(cells[(np.ceil(burnt_cells - 1e-9) / burnt_cells).argmin()]) + 1
 
 
 class Continuation(NamedTuple):
@@ -54,44 +67,35 @@ class Continuation(NamedTuple):
 
 
 def empty_continuation(
-    model: FiniteFuelModel, grid: GridOptions, nodes_per_shock: float | None
+    model: FiniteFuelModel, charges: int, fuels: int, nodes_per_shock: float
 ) -> Continuation:
     """A table to be filled, unless it would not fit in memory. Without noise it has one demand node."""
-    shock_kw, reach_kw = model.demand.shock_kw, _SPREADS_COVERED * model.demand.spread_kw.max()
-    reach = 0
-    if shock_kw:
-        default_kw = np.clip(2 * reach_kw / _MOST_DEMAND_NODES, shock_kw / 4, shock_kw)
-        spacing_kw = shock_kw / nodes_per_shock if nodes_per_shock else default_kw
-        reach = math.ceil(reach_kw / spacing_kw)
-    demands = 2 * reach + 1
-    charges, fuels = grid.store_nodes(model, model.steps * demands)
+    demands, spacing_kw = demand_nodes(model, nodes_per_shock), model.demand.shock_kw / nodes_per_shock
     require_memory(
         4 * (model.steps + 1) * demands * (charges * fuels + 2) + 24 * demands**2,
         f"a grid of {model.steps:,} steps, {demands:,} demands, "
         f"{charges:,} charges and {fuels:,} fuel levels",
     )
-    demands_kw = model.demand.forecast_kw[:-1, None].copy()
-    if shock_kw:
-        # The value jumps where surplus turns to deficit, and the midpoint rule is accurate with a jump
-        # midway between nodes. The first step has no such need, and keeps a node at its known demand.
+    means_kw = model.demand.forecast_kw[:-1]
+    lowest_kw = means_kw - spacing_kw * (demands // 2)
+    if spacing_kw:
+        # The cost-to-go jumps where surplus turns to deficit. The first step has a node at its demand.
         turning_kw = model.opening_kw(np.arange(1, model.steps), np.zeros(1))
-        cells = np.floor((demands_kw[1:, 0] - turning_kw) / spacing_kw) + 0.5
-        demands_kw[1:, 0] = turning_kw + spacing_kw * cells
-        demands_kw = demands_kw + spacing_kw * np.arange(-reach, reach + 1)
-    return Continuation(np.empty((model.steps, demands, charges, fuels), np.float32), demands_kw)
+        lowest_kw[1:] = demand_grid.lowest_nodes_kw(means_kw[1:], turning_kw, spacing_kw, demands)
+    table = np.empty((model.steps, demands, charges, fuels), np.float32)
+    return Continuation(table, lowest_kw[:, None] + spacing_kw * np.arange(demands))
+
+
+def demand_nodes(model: FiniteFuelModel, nodes_per_shock: float) -> int:
+    """An odd number, so that there is one in the middle."""
+    return demand_grid.node_count(model.demand, nodes_per_shock) // 2 * 2 + 1
 
 
 @inline_kernel
 def bracket(ahead: Continuation, step: int, opening_kw: float) -> tuple[int, int, float]:
-    """The demand nodes on either side, and the share of the way from the lower to the upper."""
-    demands_kw = ahead.demands_kw
-    if demands_kw.shape[1] == 1:
-        return 0, 0, 0.0
-    lowest_kw = demands_kw[step, 0]
-    below, share = bellman.locate(
-        opening_kw - lowest_kw, demands_kw[step, -1] - lowest_kw, demands_kw.shape[1]
-    )
-    return below, below + 1, share
+    lowest_kw, nodes = ahead.demands_kw[step, 0], ahead.demands_kw.shape[1]
+    spacing_kw = (ahead.demands_kw[step, -1] - lowest_kw) / max(nodes - 1, 1)
+    return demand_grid.bracket(opening_kw, lowest_kw, spacing_kw, nodes)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Pictures of a decision rule and of the value function."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap, to_rgb
@@ -11,9 +11,6 @@ from matplotlib.patches import Patch
 from baselines.evaluation.policies import admitted_actions
 from mg_env import Batch, rendering
 from mg_env.finite_fuel import FiniteFuelModel, physics
-
-if TYPE_CHECKING:
-    from baselines.finite_fuel.dp import DynamicProgramme
 
 _PIXELS = 121
 _FILLS = (0.75, 0.15)  # Of the opening fuel: a row of control maps for each.
@@ -67,16 +64,16 @@ def control_maps(model: FiniteFuelModel, policies: Mapping[str, Any]) -> Figure:
     return figure
 
 
-def value_maps(oracle: "DynamicProgramme") -> Figure:
-    """The cost still to come across charge and fuel, at mean demand, at the start and half way."""
-    model, plant = oracle.model, oracle.model.plant
+def value_maps(model: FiniteFuelModel, cost_to_go: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Figure:
+    """The cost-to-go across charge and fuel, at mean demand, at the start and half way."""
+    plant = model.plant
     charges_kwh, tanks_l = (np.linspace(0, top, _PIXELS) for top in (plant.capacity_kwh, plant.initial_l))
     figure = rendering.new_figure(9.6, 4.0)
     for panel, step in zip(figure.subplots(1, 2, sharey=True), (0, model.steps // 2), strict=True):
         batch = _states(model, step, model.demand.forecast_kw[step], charges_kwh[:, None], tanks_l)
-        values = oracle.action_values(batch.observations, oracle.act(batch.observations, batch.masks))
+        values = cost_to_go(np.full(len(batch.state), step), batch.state)
         bands = panel.contourf(tanks_l, charges_kwh, values.reshape(_PIXELS, _PIXELS), levels=14)
-        figure.colorbar(bands).set_label(f"Cost to come ({model.currency})", parse_math=False)
+        figure.colorbar(bands).set_label(f"Cost-to-go ({model.currency})", parse_math=False)
         panel.set(title=f"Hour {step * model.step_hours:g}", xlabel="Fuel left (l)", ylabel="Battery (kWh)")
     figure.suptitle("The value function at mean demand")
     return figure

@@ -1,60 +1,44 @@
-"""A lower bound by information relaxation (Brown, Smith and Sun, 2010).
-
-A planner sees a whole demand path, and at each step pays E[W(X, q, g) | last demand] - W(x, q, g) for
-having seen x. A policy that cannot see ahead pays nothing on average, whatever W is, so the planner's
-mean cost bounds the optimum even if the recursion's W is wrong. The expectation is taken on a randomly
-shifted lattice, which is unbiased and shares nothing with the recursion's quadrature.
-"""
+"""The finite-fuel model's planner, for a lower bound by information relaxation."""
 
 import numpy as np
 
-from baselines.core.resources import thread_map
 from baselines.finite_fuel import bellman
 from baselines.finite_fuel.bellman import Problem
 from baselines.finite_fuel.continuation import Continuation, bracket
-from baselines.numerics.estimates import LowerBound, spans_cells
-from baselines.numerics.quadrature import shifted_lattice
-from mg_env import Pool
-from mg_env.demand import drift_kw
+from baselines.numerics.relaxation import Relaxation
 from mg_env.finite_fuel import FiniteFuelModel, physics
 from mg_env.jit import kernel
-from mg_env.scenarios import consecutive_seeds, uniform
-
-_LATTICE_NODES = 24
 
 
-def relaxation_bound(model: FiniteFuelModel, ahead: Continuation, episodes: int) -> LowerBound | None:
-    """The bound with the look-ahead value of `ahead` as W, solved on its grid and on one twice as fine."""
-    seeds = consecutive_seeds(Pool.BOUND, episodes)
-    cell_kwh = model.plant.capacity_kwh / (ahead.table.shape[2] - 1)
-    if not spans_cells(model.weather(seeds), model.step_hours, cell_kwh):
-        return None
-    costs = thread_map(lambda seed: _penalised_costs(model, ahead, seed), list(seeds), "Lower bound")
-    fine, coarse = np.array(costs).T
-    return LowerBound.from_refinement(fine, coarse)
+class FiniteFuelRelaxation(Relaxation):
+    """The look-ahead value of `ahead` is V. The fine grid is twice as fine as the table's in both stores."""
 
+    allowance_factor, affordable_nodes = 2.0, 2e7
 
-def _penalised_costs(model: FiniteFuelModel, ahead: Continuation, seed: np.uint64) -> list[float]:
-    problem, demand = Problem.of(model), model.demand
-    (path_kw,) = model.weather(np.array([seed]))
-    charges, fuels = ahead.table.shape[2:]
-    step_discount = physics.discount(model.plant, 1)
-    grids = [
-        bellman.closing_values(model.plant, 2 * charges - 1, 2 * fuels - 1),
-        bellman.closing_values(model.plant, charges, fuels),
-    ]
-    for step in range(model.steps - 1, 0, -1):
-        shift = uniform(seed, model.steps + step)  # Past the draws that made the path.
-        shocks, weights = shifted_lattice(_LATTICE_NODES, shift)
-        mean_kw = drift_kw(demand, step - 1) + demand.persistence * path_kw[step - 1]
-        demands_kw = np.append(mean_kw + demand.shock_kw * shocks, path_kw[step])
-        penalty = _weighted_values(problem, ahead, step, demands_kw, np.append(weights, -1.0))
-        for grid, stride in zip(grids, (1, 2), strict=True):
-            values = np.empty_like(grid)
-            bellman.back_up(problem, step, path_kw[step], grid, values)
-            # The value and the penalty jump at the same states, so their sum interpolates well.
-            grid[:] = step_discount * (values + penalty[::stride, ::stride])
-    return [bellman.opening_cost(problem, path_kw[0], grid) for grid in grids]
+    def __init__(self, model: FiniteFuelModel, ahead: Continuation) -> None:
+        super().__init__(model)
+        self.problem, self.ahead = Problem.of(model), ahead
+
+    def terminal_values(self) -> list[np.ndarray]:
+        charges, fuels = self.ahead.table.shape[2:]
+        grids = (2 * charges - 1, 2 * fuels - 1), (charges, fuels)
+        return [bellman.closing_values(self.model.plant, *grid) for grid in grids]
+
+    def weighted_values(self, step: int, demands_kw: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return _weighted_values(self.problem, self.ahead, step, demands_kw, weights)
+
+    def back_up(self, step: int, demand_kw: float, ahead: np.ndarray, stride: int) -> np.ndarray:
+        values = np.empty_like(ahead)
+        bellman.back_up(self.problem, step, demand_kw, ahead, values)
+        return values
+
+    def continuation(self, values: np.ndarray, penalty: np.ndarray, stride: int) -> np.ndarray:
+        return (physics.discount(self.model.plant, 1) * (values + penalty[::stride, ::stride])).astype(
+            np.float32
+        )
+
+    def opening_cost(self, demand_kw: float, ahead: np.ndarray, stride: int) -> float:
+        return bellman.opening_cost(self.problem, demand_kw, ahead)
 
 
 @kernel

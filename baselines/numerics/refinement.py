@@ -48,6 +48,38 @@ class Attempt:
         return total / self.scale if self.scale else (math.inf if total else 0.0)
 
 
+def halved(nodes: int, times: int) -> int:
+    """The nodes of an even grid whose spacing is halved so many times; below zero, doubled."""
+    return max(1, math.ceil((nodes - 1) * 2.0**times)) + 1
+
+
+class Ladder:
+    """Solves a problem at any levels, and remembers the values to compare them."""
+
+    def __init__(self, solve: Callable[[Levels], Solution]) -> None:
+        self._solve = solve
+        self._values: dict[frozenset[tuple[str, int]], float] = {}
+
+    def solution(self, levels: Levels) -> Solution:
+        solution = self._solve(levels)
+        assert solution.value is not None
+        self._values[self._key(levels)] = solution.value
+        return solution
+
+    def value(self, levels: Levels) -> float:
+        if self._key(levels) not in self._values:
+            self.solution(levels)
+        return self._values[self._key(levels)]
+
+    def change(self, levels: Levels, axis: str) -> float:
+        """By how much the value differs on a grid twice as coarse along one axis."""
+        return abs(self.value(levels) - self.value({**levels, axis: levels.get(axis, 0) - 1}))
+
+    @staticmethod
+    def _key(levels: Levels) -> frozenset[tuple[str, int]]:
+        return frozenset((axis, level) for axis, level in levels.items() if level)
+
+
 @contextmanager
 def working_seconds() -> Iterator[Callable[[], float]]:
     """A `stopwatch` that does not count waiting for a busy machine, so that load seldom changes a grid."""

@@ -1,9 +1,6 @@
 """The Regression Monte Carlo variants by accuracy and time (§5.1 of Alasseur et al.)."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from baselines.core.cache import default_solution
 from baselines.core.oracle import Oracle
@@ -14,7 +11,6 @@ from baselines.evaluation.scoring import Scorer
 from baselines.studies.result import Row, Study
 from mg_env import Section
 from mg_env.diesel import DieselModel
-from mg_env.diesel.stepping import ELAPSED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +40,9 @@ def regression(model: DieselModel, episodes: int, options: Section) -> Study:
     # One solve at a time, or their times would measure each other.
     for method, budget in track([(name, one) for name in _BUDGETS for one in _BUDGETS[name]], "Studying"):
         oracle = solve(model, method, **budget)
-        timed, fixed = thread_map(scorer.score, [oracle, _stationary(oracle)], "Scoring")
+        stationary = oracle.options.model_copy(update={"stationary": True})
+        policies = [oracle, type(oracle)(model, stationary, oracle.solution)]
+        timed, fixed = thread_map(scorer.score, policies, "Scoring")
         rows.append(
             {
                 "method": method,
@@ -62,21 +60,6 @@ def regression(model: DieselModel, episodes: int, options: Section) -> Study:
         model, {"dp": default_solution(model)} | {name: oracle for name, (_, oracle) in best.items()}
     )
     return Study("regression", rows, {"regression": _figure(rows, model.currency), "regression-maps": maps})
-
-
-def _stationary(oracle: Oracle) -> Callable[..., np.ndarray]:
-    """The policy of one step in mid-horizon, used throughout; or of one day, where demand has a cycle."""
-    model = oracle.model
-    period = max(1, min(round(24 / model.step_hours), model.steps)) if np.ptp(model.demand.forecast_kw) else 1
-    first = (model.steps - period) // 2
-
-    def act(observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
-        shifted = observations.copy()
-        steps = first + (model.decode_steps(observations[:, ELAPSED]) - first) % period
-        shifted[:, ELAPSED] = 2 * steps / model.steps - 1
-        return oracle.act(shifted, masks)
-
-    return act
 
 
 def _figure(rows: list[Row], currency: str) -> "Figure":

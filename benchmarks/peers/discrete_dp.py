@@ -16,8 +16,9 @@ from quantecon.markov import DiscreteDP, backward_induction
 from scipy import sparse
 from scipy.interpolate import make_interp_spline
 
-import baselines
+from baselines.diesel import continuation
 from baselines.diesel.continuation import Continuation
+from baselines.diesel.recursion import Grid, recurse
 from baselines.numerics.quadrature import gaussian_weights
 from mg_env.demand import drift_kw, opening_kw
 from mg_env.diesel import DieselModel
@@ -25,6 +26,7 @@ from mg_env.diesel import DieselModel
 from .choices import charge_grid_kwh, choices, opening_value
 from .timing import Row, by_turns
 
+_GRID = Grid(charge_nodes=161, nodes_per_shock=4, outputs=0)  # The one that dp chooses for Islanded.
 _NEGLIGIBLE_WEIGHT = 1e-10  # Smaller ones would only fill the peer's matrix.
 
 
@@ -80,11 +82,11 @@ class Discretisation:
 
 
 def compare(model: DieselModel, rounds: int) -> list[Row]:
-    table = Continuation(**baselines.solve(model, "dp").solution.arrays)
+    table = recurse(model, _GRID)
     grid = Discretisation(model, table)
     whole, factored = grid.build(whole=True), grid.build(whole=False)
     ours, *theirs = by_turns(
-        lambda: baselines.solve(model, "dp").value,
+        lambda: continuation.opening_value(model, 0, recurse(model, _GRID)),
         lambda: grid.build(whole=True).Q.nnz,
         lambda: grid.solve_whole(whole),
         lambda: grid.build(whole=False).Q.nnz,

@@ -15,7 +15,7 @@ import numpy as np
 from pystopt import regression
 
 import baselines
-from baselines.diesel import bellman
+from baselines.diesel.backing_up import back_up
 from baselines.diesel.regression import GridRegressionOptions
 from mg_env import Pool
 from mg_env.diesel import DieselModel
@@ -42,7 +42,7 @@ def in_numpy(plant: Plant, demands_kw: np.ndarray, ahead: np.ndarray) -> np.ndar
 def compiled(plant: Plant, demands_kw: np.ndarray, ahead: np.ndarray) -> np.ndarray:
     values = np.empty_like(ahead)
     for path, demand_kw in enumerate(demands_kw):
-        bellman.back_up(plant, 0, demand_kw, ahead[path], values[path])
+        back_up(plant, 0, demand_kw, 0.0, ahead[path], values[path])
     return values
 
 

@@ -4,12 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mg_env import rendering
-from mg_env.finite_fuel.model import FiniteFuelModel
-from mg_env.model import Columns
+from mg_env.finite_fuel.physics import Plant
+from mg_env.model import Columns, Model
 
 
-def draw_week(model: FiniteFuelModel, figure: Figure, history: Columns) -> None:
-    plant = model.plant
+def draw_week(model: Model, plant: Plant, figure: Figure, history: Columns) -> None:
     power, battery, tank = figure.subplots(3, sharex=True, height_ratios=(2.5, 1, 1))
     hours = model.step_hours * np.arange(len(history["demand_kw"]) + 1)
     power.use_sticky_edges = False  # Or stacked bars touch the frame.

@@ -125,4 +125,4 @@ class FiniteFuelModel(Model[FiniteFuelSettings]):
     def draw(self, figure: "Figure", history: Columns) -> None:
         from mg_env.finite_fuel.drawing import draw_week
 
-        draw_week(self, figure, history)
+        draw_week(self, self.plant, figure, history)

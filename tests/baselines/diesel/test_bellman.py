@@ -1,9 +1,12 @@
+import numba
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mg_env
 from baselines.diesel import bellman
+from baselines.diesel.backing_up import back_up
+from mg_env.diesel import physics
 
 
 def round_or_any(low, high):
@@ -12,6 +15,7 @@ def round_or_any(low, high):
 
 plants = st.fixed_dictionaries(
     {
+        "actions": st.sampled_from(["levels", "candidates", "continuous"]),
         "curtailment_cost": round_or_any(0, 3),
         "battery.capacity_kwh": round_or_any(0.1, 30),
         "battery.min_soc": round_or_any(0, 0.5),
@@ -25,13 +29,32 @@ plants = st.fixed_dictionaries(
 )
 
 
+@numba.njit
+def node_by_node(plant, outputs, demand_kw, ahead):
+    values = np.empty_like(ahead)
+    spacing_kwh = (plant.max_kwh - plant.min_kwh) / (ahead.shape[1] - 1)
+    for node in range(ahead.shape[1]):
+        now = physics.situation(plant, demand_kw, min(plant.min_kwh + node * spacing_kwh, plant.max_kwh))
+        choice = bellman.compare(plant, outputs, now, ahead, ahead, 0.0)
+        for running in range(2):
+            values[running, node] = bellman.least_cost(plant, choice, float(running))
+    return values
+
+
 @settings(max_examples=300)
 @given(plants, st.sampled_from([2, 3, 41, 161]))
-def test_backing_up_level_by_level_equals_node_by_node(changes, nodes):
+def test_backing_up_by_runs_equals_node_by_node(changes, nodes):
     plant = mg_env.make_model("Microgrid-Islanded-v0", steps=1, **changes).plant
-    ahead = np.random.default_rng(nodes).uniform(0, 10, (2, nodes))
-    quick, plain = np.empty((2, 2, nodes))
+    ahead, quick = np.random.default_rng(nodes).uniform(0, 10, (2, nodes)), np.empty((2, nodes))
     for demand_kw in (*np.arange(-12, 22, 0.5), *np.linspace(-11.9, 21, 30)):
-        bellman.back_up(plant, 0, demand_kw, ahead, quick)
-        bellman.back_up_by_node(plant, 0, demand_kw, ahead, plain)
-        np.testing.assert_allclose(quick, plain, atol=1e-4)
+        back_up(plant, 3, demand_kw, 0.0, ahead, quick)
+        np.testing.assert_allclose(quick, node_by_node(plant, 3, demand_kw, ahead), atol=1e-4)
+
+
+def test_a_cell_of_demands_gives_each_side_of_the_jump_its_share():
+    # A free generator leaves only the start, which is needed by the part of the cell beyond the battery.
+    plant = mg_env.make_model("Microgrid-Islanded-v0", steps=1, fuel={"price_per_l": 0}).plant
+    values = np.empty((2, 401))
+    back_up(plant, 0, 2.0, 1.0, np.zeros_like(values), values)
+    battery_kw = np.linspace(0, 10, 401) / 0.25
+    np.testing.assert_allclose(values[0], 5 * (2.5 - battery_kw).clip(0, 1), atol=1e-9)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import baselines
 import mg_env
-from baselines.diesel.relaxation import relaxation_bound
+from baselines.diesel.relaxation import DieselRelaxation
 
 ISLANDED, VILLAGE = "Microgrid-Islanded-v0", "Microgrid-Village-v0"
 
@@ -59,12 +59,6 @@ def test_a_known_path_costs_the_least_of_all_action_sequences(method, actions, s
     assert baselines.score(oracle, envs, 1, compare=False).mean_cost == pytest.approx(cheapest)
 
 
-def test_no_bound_is_claimed_from_paths_that_hardly_differ():
-    env = gym.make(ISLANDED, steps=48, demand={"volatility": 1e-4, "mean_kw": 2})
-    assert baselines.solve(env, charge_nodes=81).bound() is None
-    assert baselines.score("hindsight", env, 4, compare=False).lower_bound is None
-
-
 def test_the_lower_bound_is_within_one_percent():
     oracle = baselines.solve(ISLANDED, bound_episodes=3)
     bound = oracle.bound()
@@ -77,7 +71,7 @@ def test_the_lower_bound_does_not_take_a_wrong_value_function_at_its_word(distor
     oracle = baselines.solve(gym.make(ISLANDED, steps=30, demand={"mean_kw": 2}), charge_nodes=41)
     true = oracle.continuation
     wrong = true._replace(table=true.table * np.float32(distortion), offsets=true.offsets + 50)
-    bound = relaxation_bound(oracle.model, 0, wrong, 40)
+    bound = DieselRelaxation(oracle.model, 0, wrong).bound(40)
     assert 0 < bound.mean - bound.ci95 < oracle.value
 
 
@@ -113,7 +107,7 @@ def test_round_numbers_without_noise_give_the_exact_optimum(
     report = baselines.score(oracle, env, 2, compare=False)
     assert report.mean_cost == pytest.approx(min(reached.values()))
     assert report.value in (None, pytest.approx(report.mean_cost, abs=1e-4))
-    assert report.lower_bound is None
+    assert 0.99 * report.mean_cost <= report.lower_bound <= min(reached.values()) + 1e-9
 
 
 def test_the_oracle_trusts_a_battery_that_exactly_suffices():

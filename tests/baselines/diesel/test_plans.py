@@ -89,4 +89,5 @@ def test_a_missing_extra_gives_the_install_line(monkeypatch):
 
 @pytest.mark.parametrize("method", ["rmc-grid", "rmc-now", "rmc-later", "mpc", "forecast"])
 def test_the_islanded_methods_work_without_noise(method):
-    assert baselines.score(method, gym.make(VILLAGE, steps=96), 1).score > 0
+    scorer = baselines.Scorer(gym.make(VILLAGE, steps=96), 1)
+    assert scorer.method_costs(method) < scorer.method_costs("cycle-charging")

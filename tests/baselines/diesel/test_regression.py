@@ -32,3 +32,15 @@ def test_expected_basis_functions_match_numerical_integration(basis, top):
     means, shocks = np.array([-1.2, -0.1, 0.6]), stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000)
     numerical = [basis.at((mean + 0.4 * shocks).clip(-1, top)).mean(axis=0) for mean in means]
     assert basis.expected(means, 0.4, top) == pytest.approx(np.array(numerical), abs=1e-5)
+
+
+def test_the_stationary_policy_ignores_the_time_and_loses_little():
+    scorer = baselines.Scorer(gym.make("Microgrid-Islanded-v0", steps=100), 500)
+    timed, stationary = (baselines.solve(scorer.model, "rmc-grid", stationary=one) for one in (False, True))
+    states = np.random.default_rng(0).uniform((-4, 0, 1), (8, 10, 1), (200, 3))
+    middle, last = (scorer.model.batch_at(step, states) for step in (49, 99))
+    assert (timed.act(last.observations, last.masks) != timed.act(middle.observations, middle.masks)).any()
+    assert (
+        stationary.act(last.observations, last.masks) == timed.act(middle.observations, middle.masks)
+    ).all()
+    assert 0 < scorer.score(stationary).gap_percent < 5

@@ -300,6 +300,12 @@ def test_methods_play_the_bare_environment():
     assert report.regret != 0
 
 
+def test_an_oracle_acts_on_observations_with_a_forecast():
+    oracle, env = baselines.solve(masked()), mg_env.ForecastObservation(masked(), 3)
+    costs = own_loop(lambda seen: oracle.predict(seen, action_masks=env.action_masks())[0], env, 5)
+    assert costs == pytest.approx(scored("dp", masked(), 5))
+
+
 class EndsEarly(gym.Wrapper):
     def step(self, action):
         return *self.env.step(action)[:2], True, False, {}

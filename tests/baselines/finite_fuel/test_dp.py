@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import baselines
 import mg_env
 from baselines.evaluation.simulation import Scenarios, play
 from baselines.finite_fuel import bellman
+from baselines.finite_fuel.relaxation import FiniteFuelRelaxation
 from mg_env import Pool
 from mg_env.rendering import to_rgb
 
@@ -107,14 +109,23 @@ def test_the_reference_optima_and_their_simulation(env_id, optimum, tolerance):
 
 
 def test_the_bound_is_close_below_the_optimum(tight):
-    optimum = baselines.solve(tight.model, nodes_per_shock=12, charge_nodes=129, fuel_nodes=129).value
+    optimum = baselines.solve(tight.model, nodes_per_shock=12, charge_nodes=129, fuel_nodes=241).value
     assert 0.97 * optimum < tight.bound().value < optimum
 
 
+def test_the_grid_sees_that_the_tank_just_suffices_for_three_limited_steps(tight):
+    # They burn 2.98 of the 3 litres. A grid of like size that blurs this is 1.7% too high, and says so.
+    with pytest.warns(baselines.AccuracyWarning):
+        blurred = baselines.solve(tight.model, charge_nodes=65, fuel_nodes=33)
+    assert not tight.solution.warnings
+    assert blurred.bound().value < tight.value < 0.99 * blurred.value
+
+
 def test_the_bound_holds_with_a_wrong_value_function(tight):
-    wrong = baselines.solve(tight.model, bound_episodes=32)
+    wrong = baselines.solve(tight.model)
     wrong.continuation.table[:] *= 1.5
-    assert wrong.bound().value < tight.value
+    bound = FiniteFuelRelaxation(wrong.model, wrong.continuation).bound(32)
+    assert bound.mean - bound.ci95 < tight.value
 
 
 def test_action_values_add_up_to_the_regret_of_a_rule(tight):
@@ -163,12 +174,30 @@ def test_value_simulation_and_bound_agree_at_the_edges(settings):
 
 
 @pytest.mark.parametrize("volatility", [0, 1e-4])
-def test_no_bound_is_claimed_where_two_grids_agree_by_chance(volatility):
-    # Both of dp's grids give about -5.1 here, and without noise hindsight plays a plan that costs -5.44.
+def test_the_bound_holds_where_two_grids_agree_by_chance(volatility):
+    # Two grids both give about -5.1 here, and without noise there is a plan that costs -5.44.
     settings = {"battery.capacity_kwh": 4.385902462147866, "demand.volatility": volatility}
     model = mg_env.make_model(SCARCE, steps=48, **settings)
-    assert baselines.solve(model).bound() is None
-    assert baselines.score("hindsight", model, 4, compare=False).lower_bound is None
+    with warnings.catch_warnings(action="ignore", category=baselines.AccuracyWarning):
+        bound = baselines.solve(model, budget_seconds=1).bound()
+    hindsight = baselines.score("hindsight", model, 4, compare=False)
+    assert -5.6 < bound.value < hindsight.mean_cost < -5.43
+    assert -5.6 < hindsight.lower_bound < hindsight.mean_cost
+
+
+@pytest.mark.parametrize("env_id", [ENV, SCARCE])
+def test_constant_demand_on_a_lossless_battery_has_its_closed_form(env_id):
+    battery = {"efficiency": 1, "efficiency_gain": 0, "self_discharge": 0}
+    demand = {"mean_kw": 1, "amplitude_kw": 0, "volatility": 0}
+    oracle = baselines.solve(model := mg_env.make_model(env_id, battery=battery, demand=demand))
+    # Running never pays, so the battery serves the first 14 hours, and the rest go unserved.
+    rate = model.settings.discount_rate
+    hours = np.exp(-rate * np.arange(168)) * ((1 - math.exp(-rate)) / rate if rate else 1)
+    closing = math.exp(-168 * rate) * (0.8 * 14 - 1.25 * 20)
+    optimum = 0.05 * hours[:14].sum() + model.settings.discomfort_cost * hours[14:].sum() + closing
+    assert oracle.value == pytest.approx(optimum)
+    assert baselines.score(oracle, model, 1, compare=False).mean_cost == pytest.approx(optimum)
+    assert 0.9975 * optimum < oracle.bound().value <= optimum
 
 
 def test_a_site_a_thousand_times_larger_costs_a_thousand_times_more(tight):

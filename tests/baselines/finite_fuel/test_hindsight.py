@@ -6,6 +6,7 @@ import pytest
 
 import baselines
 import mg_env
+from baselines.finite_fuel.path_bound import proven_bound
 
 ENV = "Microgrid-FiniteFuelScarce-v0"
 
@@ -21,7 +22,9 @@ def test_it_finds_the_best_of_all_action_sequences(seed):
 
     oracle = baselines.solve(envs, "hindsight", charge_nodes=201, fuel_nodes=201)
     assert baselines.score(oracle, envs, 1, options=options, compare=False).mean_cost == pytest.approx(least)
-    assert oracle.plan(options["demand_kw"][None]).costs[0] == pytest.approx(least, abs=0.01)
+    assert oracle.plan(options["demand_kw"][None]).costs[0] == pytest.approx(least, abs=1e-9)
+    # The proven bound knows the plan's cost only as a target, so it is given one that is too high.
+    assert least - 1.5 < proven_bound(oracle.model, options["demand_kw"], least + 5, 0.0) <= least + 1e-9
 
 
 def test_its_bound_lies_below_the_oracle_and_its_plans_are_admissible():

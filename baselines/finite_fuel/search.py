@@ -1,0 +1,130 @@
+"""The best plan for a known path of demand, by a beam search over exact states.
+
+Without noise the cost-to-go jumps wherever a store stops sufficing, and a grid blurs those jumps. So the
+grid's values only guide this search, which follows partial plans through the true physics. At each step it
+keeps the most promising ones that differ in charge or fuel.
+"""
+
+import numpy as np
+
+from baselines.core.oracle import Solution
+from baselines.core.resources import require_memory
+from baselines.finite_fuel import bellman
+from baselines.finite_fuel.bellman import Problem
+from baselines.finite_fuel.continuation import GridOptions
+from baselines.numerics.refinement import Attempt, Ladder, Levels, refine
+from mg_env.finite_fuel import FiniteFuelModel, physics
+from mg_env.jit import kernel
+
+_FIRST_WIDTH = 256
+_COST, _CHARGE, _FUEL, _ACTION, _PARENT = range(5)  # The columns of a partial plan.
+
+
+def best_plan(method: str, model: FiniteFuelModel, path_kw: np.ndarray, options: GridOptions) -> Solution:
+    """The plan's `actions`, the `states` before them and their guide, with the plan's cost as the value."""
+    problem, (charges, fuels) = Problem.of(model), options.store_nodes(model, model.steps)
+    charges = options.charge_nodes or 2 * charges - 1  # Plans turn on the charge far more than on the fuel.
+    fuels = options.fuel_nodes or fuels // 2 + 1
+    subject = f"a plan on {model.steps:,} steps, {charges:,} charges and {fuels:,} fuel levels"
+    require_memory(16 * model.steps * charges * fuels, subject)
+    table = _guide(problem, path_kw, charges, fuels)
+
+    def width(levels: Levels) -> int:
+        return int(_FIRST_WIDTH * 4.0 ** levels["beam"])
+
+    def solve(levels: Levels) -> Solution:
+        # Four times as many plans fill bins half as wide.
+        actions, states, cost = _search(problem, path_kw, table, width(levels), 8 * 2.0 ** levels["beam"])
+        arrays = {
+            "table": table[:, None],
+            "demands_kw": path_kw[:, None],
+            "actions": actions,
+            "states": states,
+        }
+        details = {"charge_nodes": charges, "fuel_nodes": fuels, "beam_width": width(levels)}
+        return Solution(arrays, cost, details=details)
+
+    ladder = Ladder(solve)
+
+    def attempt(levels: Levels) -> Attempt:
+        solution = ladder.solution(levels)
+        scale = bellman.cost_scale(problem, ladder.value(levels))
+        return Attempt(solution, scale, {"beam": ladder.change(levels, "beam")})
+
+    return refine(method, attempt, lambda levels: 8 * (model.steps + 50) * width(levels), ["beam"], options)
+
+
+@kernel
+def _guide(problem: Problem, path_kw: np.ndarray, charges: int, fuels: int) -> np.ndarray:
+    """The continuation value of each step on a grid."""
+    table = np.empty((path_kw.size, charges, fuels), np.float32)
+    table[-1] = bellman.closing_values(problem.plant, charges, fuels)
+    step_discount = np.float32(physics.discount(problem.plant, 1))
+    for step in range(path_kw.size - 1, 0, -1):
+        bellman.back_up(problem, step, path_kw[step], table[step], table[step - 1])
+        flat = table[step - 1].ravel()
+        for node in range(flat.size):
+            flat[node] *= step_discount
+    return table
+
+
+@kernel
+def _search(
+    problem: Problem, path_kw: np.ndarray, table: np.ndarray, width: int, bins_per_cell: float
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The plan's actions, the state before each, and its cost."""
+    plant, steps = problem.plant, path_kw.size
+    bins_per_kwh = bins_per_cell * (table.shape[1] - 1) * plant.soc_per_kwh
+    bins_per_l = bins_per_cell / 8 * (table.shape[2] - 1) / plant.initial_l if plant.initial_l else 0.0
+    plans, count = np.zeros((width, 5)), 1
+    plans[0, _CHARGE], plans[0, _FUEL] = plant.initial_kwh, plant.initial_l
+    tried, prospects = np.empty((5 * width, 5)), np.empty(5 * width)  # At most five actions apply at once.
+    taken = np.full(8 * width + 1, -1)  # A hash table of bins. A collision only lets a near twin through.
+    history = np.empty((steps, width, 2), np.int32)
+    for step, opening_kw in enumerate(path_kw):
+        now = physics.load(plant, problem.means_kw[step], opening_kw)
+        worth, weight, filled = bellman.fuel_worth(problem, step), physics.discount(plant, step), 0
+        for action in range(physics.ACTIONS):
+            given = physics.order(plant, now, action)
+            for parent in range(count if physics.applies(plant, now, action) else 0):
+                battery_kwh, tank_l = plans[parent, _CHARGE], plans[parent, _FUEL]
+                if physics.admissible(plant, now, battery_kwh, tank_l, action):
+                    after_kwh, after_l = physics.stores_after(plant, given, battery_kwh, tank_l)
+                    cost = plans[parent, _COST] + weight * (
+                        physics.running_cost(given) + worth * given.burnt_l
+                    )
+                    if step == steps - 1:
+                        ahead = physics.discount(plant, 1) * physics.recharge_cost(plant, after_kwh)
+                    else:
+                        ahead = bellman.interpolated(plant, table[step], after_kwh, after_l)
+                    plan = (cost, after_kwh, after_l, float(action), float(parent))
+                    for column in range(len(plan)):
+                        tried[filled, column] = plan[column]
+                    prospects[filled], filled = cost + weight * ahead, filled + 1
+        count, ranking = 0, np.argsort(prospects[:filled])
+        taken[:] = -1
+        for row in ranking:
+            key = int(tried[row, _CHARGE] * bins_per_kwh) * 1_000_003 + int(tried[row, _FUEL] * bins_per_l)
+            if count < width and taken[key % taken.size] != key:
+                taken[key % taken.size] = key
+                for column in range(plans.shape[1]):
+                    plans[count, column] = tried[row, column]
+                history[step, count, 0], history[step, count, 1] = tried[row, _ACTION], tried[row, _PARENT]
+                count += 1
+
+    actions, chosen = np.empty(steps, np.int64), 0
+    for step in range(steps - 1, -1, -1):
+        actions[step], chosen = history[step, chosen, 0], history[step, chosen, 1]
+    cost = prospects[ranking[0]] - bellman.fuel_worth(problem, 0) * plant.initial_l
+    return actions, _states(problem, path_kw, actions), cost
+
+
+@kernel
+def _states(problem: Problem, path_kw: np.ndarray, actions: np.ndarray) -> np.ndarray:
+    plant, states = problem.plant, np.empty((actions.size, 3))
+    battery_kwh, tank_l = plant.initial_kwh, plant.initial_l
+    for step, action in enumerate(actions):
+        states[step, 0], states[step, 1], states[step, 2] = path_kw[step], battery_kwh, tank_l
+        given = physics.order(plant, physics.load(plant, problem.means_kw[step], path_kw[step]), action)
+        battery_kwh, tank_l = physics.stores_after(plant, given, battery_kwh, tank_l)
+    return states

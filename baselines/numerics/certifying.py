@@ -1,0 +1,161 @@
+"""How the grid oracles under Gaussian demand choose their grids, and vouch for the result.
+
+An axis's error is measured by solving again on a grid twice as coarse. Two grids that are both far too
+coarse can agree, so that measure is raised to what blurring the jumps of the cost-to-go over a cell may
+cost. Last, the policy is played in the environment, and must cost what the grid says.
+"""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from baselines.core.oracle import Oracle, Solution
+from baselines.core.resources import side_by_side, thread_map
+from baselines.numerics import demand_grid
+from baselines.numerics.estimates import BoundWithheld, LowerBound, ci95, spans_cells
+from baselines.numerics.refinement import Accuracy, Attempt, Ladder, Levels, refine
+from baselines.numerics.relaxation import FEWEST_EPISODES, Relaxation, penalised_costs
+from mg_env import Pool
+from mg_env.demand import DemandProcess
+from mg_env.scenarios import consecutive_seeds
+
+_CHECK_EPISODES, _BOUND_EPISODES = 16, 128
+_CHECK_STEPS = 6400  # Short episodes are checked in greater number.
+_MOST_BLUR = 0.01  # The share of the cost beyond which an allowance for a coarse grid is only a guess.
+
+
+class NoiseOptions(Accuracy):
+    nodes_per_shock: float | None = Field(
+        default=None, ge=1, description="Demand nodes in one step's standard deviation"
+    )
+    bound_episodes: int | None = Field(
+        default=None, ge=2, description="Scenarios for the lower bound: 8, or up to 64 on a small grid"
+    )
+
+
+class NoisyModel(Protocol):
+    steps: int
+    step_hours: float
+    demand: DemandProcess
+
+    def weather(self, seeds: np.ndarray) -> np.ndarray: ...
+
+
+ModelType = TypeVar("ModelType", bound=NoisyModel)
+OptionsType = TypeVar("OptionsType", bound=NoiseOptions)
+
+
+class GridProblem(ABC, Generic[ModelType, OptionsType]):
+    """A model's recursion at any levels of refinement."""
+
+    # The error as a share of the change from a grid twice as coarse: 1 at first order, 1/3 at second.
+    change_share = 1.0
+
+    def __init__(self, model: ModelType, options: OptionsType) -> None:
+        self.model, self.options = model, options
+
+    @abstractmethod
+    def axes(self) -> dict[str, bool]:
+        """The grid's axes, and whether each may be refined."""
+
+    @abstractmethod
+    def table_bytes(self, levels: Levels) -> float: ...
+
+    @abstractmethod
+    def solve(self, levels: Levels) -> Solution: ...
+
+    @abstractmethod
+    def scale(self, value: float) -> float:
+        """The cost of which errors are a share: the value, unless that is near zero."""
+
+    @abstractmethod
+    def blur_costs(self, solution: Solution) -> dict[str, float]:
+        """By axis, what it may cost that cells are wider than the noise that smooths the jumps."""
+
+    @abstractmethod
+    def proven_bound(self, path_kw: np.ndarray, cost: float, wanted_gap: float, work_share: float) -> float:
+        """A lower bound for a known path, on which the optimum is near `cost`."""
+
+    def demand_axis(self) -> dict[str, bool]:
+        return {"demand": self.options.nodes_per_shock is None} if self.model.demand.shock_kw else {}
+
+    def nodes_per_shock(self, levels: Levels, usable_kwh: float) -> float:
+        """At first four; or one where a shock hardly moves the battery, so the cost hardly depends on it."""
+        demand = self.model.demand
+        faint = demand.shock_kw * self.model.step_hours < 0.004 * usable_kwh
+        first = self.options.nodes_per_shock or demand_grid.affordable_nodes_per_shock(
+            demand, 1 if faint else 4, 160
+        )
+        return first * 2.0 ** levels.get("demand", 0)
+
+
+def solve_to_tolerance(oracle_type: type[Oracle], problem: GridProblem) -> Solution:
+    """`oracle_type` has a `cost_to_go(steps, states)`."""
+    ladder, axes, options = Ladder(problem.solve), problem.axes(), problem.options
+
+    episodes = max(_CHECK_EPISODES, _CHECK_STEPS // problem.model.steps)
+
+    def attempt(levels: Levels) -> Attempt:
+        solution = ladder.solution(levels)
+        value = ladder.value(levels)
+        found = Attempt(solution, problem.scale(value), problem.blur_costs(solution))
+        if found.error > options.tolerance and any(
+            axes[axis] and error for axis, error in found.errors.items()
+        ):
+            return found  # It is too coarse for a comparison to mean anything.
+        oracle: Any = oracle_type(problem.model, options, solution)
+        costs, *changes = side_by_side(
+            [
+                lambda: penalised_costs(oracle, oracle.cost_to_go, episodes),
+                *(lambda axis=axis: ladder.change(levels, axis) for axis in axes),
+            ]
+        )
+        for axis, change in zip(axes, changes, strict=True):
+            found.errors[axis] = max(problem.change_share * change, found.errors.get(axis, 0.0))
+        unexplained = abs(float(costs.mean()) - value) - (ci95(costs) or 0.0) - sum(found.errors.values())
+        if unexplained > 0:  # It could be any axis's, so the least refined takes it.
+            axis = min(levels or axes, key=lambda axis: levels.get(axis, 0))
+            found.errors[axis] += unexplained
+        return found
+
+    return refine(
+        oracle_type.method, attempt, problem.table_bytes, [one for one in axes if axes[one]], options
+    )
+
+
+def certified_bound(oracle: Any, problem: GridProblem, relaxation: Relaxation, cell_kwh: float) -> LowerBound:
+    """A lower bound. The oracle's solution gets its policy's cost as an upper bound, and the gap."""
+    model, solution, options = problem.model, oracle.solution, problem.options
+    costs = penalised_costs(oracle, oracle.cost_to_go, _BOUND_EPISODES)
+    cost, scale = float(costs.mean()), problem.scale(solution.value)
+    episodes = options.bound_episodes or FEWEST_EPISODES
+    paths_kw = model.weather(consecutive_seeds(Pool.BOUND, episodes if costs.size > 1 else 1))
+    if spans_cells(paths_kw, model.step_hours, cell_kwh):
+        blur = sum(problem.blur_costs(solution).values())
+        if blur > _MOST_BLUR * scale:
+            raise BoundWithheld("the grid's cells are too wide beside the noise for its error to be measured")
+        bound = relaxation.bound(options.bound_episodes)
+        # A grid that missed its tolerance may share its error with the planner's.
+        missed = 2 * (solution.estimated_error_percent or 0) / 100 * scale if solution.warnings else 0.0
+        bound = dataclasses.replace(bound, allowance=max(bound.allowance, blur, missed))
+    else:  # With so little noise foresight is worth little, and a known path has a proven bound.
+        wanted_gap, share = options.tolerance * scale / 2, 1 / len(paths_kw)
+        bounds = np.array(
+            thread_map(
+                lambda path_kw: problem.proven_bound(path_kw, cost, wanted_gap, share),
+                list(paths_kw),
+                "Lower bound",
+            )
+        )
+        bound = LowerBound(float(bounds.mean()), ci95(bounds) or 0.0, 0.0, bounds.size)
+    # The bound's interval, or the value's own error, could otherwise put the two out of order.
+    excess = max(0.0, bound.value - min(solution.value, cost))
+    if excess > options.tolerance * scale + (ci95(costs) or 0.0):
+        raise BoundWithheld("it came out above the solver's own value, so one of the two is wrong")
+    bound = dataclasses.replace(bound, allowance=bound.allowance + excess * (1 + 1e-9))
+    solution.upper_bound = cost + (ci95(costs) or 0.0)
+    solution.certified_gap_percent = 100 * (solution.upper_bound - bound.value) / scale if scale else 0.0
+    return bound

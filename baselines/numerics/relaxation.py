@@ -1,0 +1,138 @@
+"""Bounds on the optimum from an approximate cost-to-go V, after Brown, Smith and Sun (2010).
+
+At each step, with X the next demand and x the one that comes, take the penalty
+
+    E[V(t+1, X, next stores) | this step's demand] - V(t+1, x, next stores)
+
+For a policy that cannot see ahead its mean is zero, whatever V is. That gives two estimates:
+
+- Information relaxation: a planner sees the whole scenario, and pays the penalties for using that
+  knowledge. Its mean cost is a lower bound even if V is wrong; a good V only makes it tight.
+- A policy's cost plus its penalties has the same mean as its cost, and almost none of its variance.
+
+The expectation is taken on a randomly shifted lattice, which is unbiased and independent of the quadrature
+that made V.
+"""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from baselines.core.oracle import Oracle
+from baselines.core.resources import thread_map
+from baselines.numerics.estimates import LowerBound
+from baselines.numerics.quadrature import shifted_lattice
+from mg_env import Pool
+from mg_env.demand import DemandProcess, drift_kw
+from mg_env.jit import kernel
+from mg_env.scenarios import consecutive_seeds, uniform
+
+FEWEST_EPISODES, _MOST_EPISODES = 8, 64
+_LATTICE_NODES = 32
+_STATES_AT_ONCE = 2**17
+
+
+class Relaxation(ABC):
+    """The planner's recursion on a fine grid, and on every other node of it to measure the grid's error."""
+
+    allowance_factor = 1.0  # The allowance for the grid is this many times the change between the two.
+    affordable_nodes = 2e6  # Summed over steps and scenarios: about a second's work.
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    @abstractmethod
+    def terminal_values(self) -> list[np.ndarray]:
+        """On the fine and on the coarse grid."""
+
+    @abstractmethod
+    def weighted_values(self, step: int, demands_kw: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The weighted sum of V over these demands, on the fine grid."""
+
+    @abstractmethod
+    def back_up(self, step: int, demand_kw: float, ahead: np.ndarray, stride: int) -> np.ndarray:
+        """The planner's cost-to-go, on the grid that takes every `stride`-th fine node."""
+
+    @abstractmethod
+    def continuation(self, values: np.ndarray, penalty: np.ndarray, stride: int) -> np.ndarray:
+        """The step before's continuation value, from this step's cost-to-go and the fine grid's penalty."""
+
+    @abstractmethod
+    def opening_cost(self, demand_kw: float, ahead: np.ndarray, stride: int) -> float:
+        """The planner's cost in the state in which every episode begins."""
+
+    def bound(self, episodes: int | None) -> LowerBound:
+        affordable = int(self.affordable_nodes / (self.model.steps * self.terminal_values()[0].size))
+        episodes = episodes or min(max(affordable, FEWEST_EPISODES), _MOST_EPISODES)
+        seeds = list(consecutive_seeds(Pool.BOUND, episodes))
+        bound = LowerBound.from_refinement(*np.array(thread_map(self._costs, seeds, "Lower bound")).T)
+        return dataclasses.replace(bound, allowance=self.allowance_factor * bound.allowance)
+
+    def _costs(self, seed: np.uint64) -> list[float]:
+        seeds, grids = np.array([seed]), dict(zip((1, 2), self.terminal_values(), strict=True))
+        paths_kw = self.model.weather(seeds)
+        for step in range(self.model.steps - 1, 0, -1):
+            demands_kw, weights = _penalty_terms(self.model.demand, step, step + 1, seeds, paths_kw)
+            penalty = self.weighted_values(step, demands_kw.ravel(), weights.ravel())
+            for stride, ahead in grids.items():
+                # The cost-to-go and the penalty jump in the same states, so their sum interpolates well.
+                values = self.back_up(step, paths_kw[0, step], ahead, stride)
+                grids[stride] = self.continuation(values, penalty, stride)
+        return [self.opening_cost(paths_kw[0, 0], ahead, stride) for stride, ahead in grids.items()]
+
+
+def penalised_costs(
+    oracle: Oracle, cost_to_go: Callable[[np.ndarray, np.ndarray], np.ndarray], episodes: int
+) -> np.ndarray:
+    """Each episode's cost under the oracle, plus its penalties. The state's first column is the demand.
+
+    `cost_to_go` takes steps and states, and gives V in the money of the first step.
+    """
+    model = oracle.model
+    batch = model.new_batch(episodes if model.demand.shock_kw else 1)
+    batch.seeds = consecutive_seeds(Pool.BOUND + 2**32, len(batch.state))
+    states, costs = np.empty((model.steps, *batch.state.shape)), np.zeros(len(batch.state))
+    masks, action_type = (batch.masks, np.int64) if model.discrete else (None, np.float64)
+    model.start(batch)
+    while batch.step < model.steps:
+        states[batch.step] = batch.state
+        wanted = np.ascontiguousarray(oracle.act(batch.observations, masks), action_type)
+        model.advance(batch, model.nearest_admissible(batch, wanted))
+        costs -= batch.rewards
+        batch.step += 1
+
+    paths_kw, span = states[:, :, 0].T.copy(), max(1, _STATES_AT_ONCE // (episodes * _LATTICE_NODES))
+    for first in range(1, model.steps if model.demand.shock_kw else 0, span):
+        stop = min(first + span, model.steps)
+        demands_kw, weights = _penalty_terms(model.demand, first, stop, batch.seeds, paths_kw)
+        imagined = np.repeat(states[first:stop, :, None], weights.shape[2], axis=2)
+        imagined[..., 0] = demands_kw
+        values = cost_to_go(
+            np.arange(first, stop).repeat(weights[0].size), imagined.reshape(weights.size, -1)
+        )
+        costs += (weights * values.reshape(weights.shape)).sum(axis=(0, 2))
+    return costs
+
+
+@kernel
+def _penalty_terms(
+    demand: DemandProcess, first: int, stop: int, seeds: np.ndarray, paths_kw: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Demands and weights by [step, scenario, term]: the lattice, and last the demand that came."""
+    demands_kw = np.empty((stop - first, seeds.size, _LATTICE_NODES + 1))
+    weights = np.full(demands_kw.shape, -1.0)
+    for step in range(first, stop):
+        for row, seed in enumerate(seeds):
+            # The shift is a draw past those that made the path.
+            shocks, probabilities = shifted_lattice(_LATTICE_NODES, uniform(seed, paths_kw.shape[1] + step))
+            mean_kw = drift_kw(demand, step - 1) + demand.persistence * paths_kw[row, step - 1]
+            for term in range(_LATTICE_NODES):
+                demands_kw[step - first, row, term] = min(
+                    mean_kw + demand.shock_kw * shocks[term], demand.cap_kw
+                )
+                weights[step - first, row, term] = probabilities[term]
+            demands_kw[step - first, row, -1] = paths_kw[row, step]
+    return demands_kw, weights
