@@ -1,4 +1,4 @@
-"""Time and memory to read and fit ten years of minutes, in two spellings."""
+"""Time and memory to read and fit ten years of minutes, in two spellings, beside pandas alone."""
 
 import argparse
 import multiprocessing
@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from mg_env import fit_site
 
@@ -30,12 +31,24 @@ def write_minutes(path: Path, days: int, date_format: str, separator: str, decim
             file.writelines(f"{date}{separator.join(row)}\n" for row in rows)
 
 
-def measure(path: Path) -> str:
+def measure(path: Path, *form: str) -> str:
     start = time.process_time()
     rows = fit_site(path, day_first=True).summary["rows"]
     seconds = time.process_time() - start
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    return f"{rows:,} rows, {path.stat().st_size / 1e6:.0f} MB, {seconds:.1f} CPU s, {peak_gb:.2f} GB at peak"
+    return (
+        f"{rows:,} rows, {path.stat().st_size / 1e6:.0f} MB, {seconds:.1f} CPU s, {peak_gb:.2f} GB at peak, "
+        f"{seconds / measure_pandas(path, *form):.2f} times as long as pandas takes to parse it"
+    )
+
+
+def measure_pandas(path: Path, date_format: str, separator: str, decimal: str) -> float:
+    """The least that any reader must do, when it is told the spelling."""
+    start = time.process_time()
+    pd.to_datetime(
+        pd.read_csv(path, sep=separator, decimal=decimal)["time"], format=f"{date_format} %H:%M:%S"
+    )
+    return time.process_time() - start
 
 
 def main() -> None:
@@ -47,7 +60,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder, fresh:
             path = Path(folder) / "minutes.csv"
             write_minutes(path, days, *form)
-            print(f"{name}: {fresh.submit(measure, path).result()}", flush=True)
+            print(f"{name}: {fresh.submit(measure, path, *form).result()}", flush=True)
 
 
 if __name__ == "__main__":

@@ -10,11 +10,16 @@ from baselines.evaluation.tables import number
 from mg_cli import arguments, output
 from mg_env import InputError, fit_site
 from mg_env.data import ReadOptions
+from mg_env.data.findings import as_flags
+from mg_env.data.reader import file_paths
 from mg_env.files import require_writable
 
 
 def fit(
-    data: Annotated[Path, typer.Argument(help="A CSV, TSV or xlsx file of readings.", show_default=False)],
+    data: Annotated[
+        list[Path],
+        typer.Argument(help="The site's files of readings: text, NEM12 or workbooks.", show_default=False),
+    ],
     out: Annotated[
         Path | None, typer.Option(help="Write the site's TOML here, and a PNG of the fit beside it.")
     ] = None,
@@ -31,21 +36,26 @@ def fit(
     """Fit a site's demand to its readings, and propose a plant for it."""
     if out:
         require_writable(out)
-        if out.suffix.lower() == ".png" or (out.exists() and data.exists() and out.samefile(data)):
+        is_data = out.exists() and any(path.exists() and out.samefile(path) for path in file_paths(data))
+        if out.suffix.lower() == ".png" or is_data:
             raise InputError(f"--out {out} is not a place for the site's TOML: name one like site.toml")
         if out.exists() and not overwrite:
             raise InputError(f"{out} exists already: pass --overwrite to replace it")
     given = {key: value for key, value in read_options.items() if value is not None}
     with output.working():
-        site = fit_site(data, test_share=test_share, model_step_hours=model_step_hours, **given)
-        for note in site.summary["notes"]:
+        try:
+            site = fit_site(data, test_share=test_share, model_step_hours=model_step_hours, **given)
+        except InputError as error:
+            raise InputError(as_flags(str(error))) from None
+        notes = [as_flags(note) for note in site.summary["notes"]]
+        for note in notes:
             output.note(note)
         if out:
             site.save(out)
             output.note(f"Wrote {out}")
             output.save_figures({f"{out.stem}-fit": site.figure()}, out.parent)
     if as_json:
-        output.print_json(site.summary)
+        output.print_json(site.summary | {"notes": notes})
         return
     figures = [(key, number(value, 4)) for key, value in site.summary.items() if key != "notes"]
     output.print_table(("", ""), figures)
@@ -56,7 +66,7 @@ def _with_a_flag_for_each_read_option() -> inspect.Signature:
     signature = inspect.signature(fit)
     flags = []
     for key, field in ReadOptions.model_fields.items():
-        kind: Any = bool | None if field.annotation == bool | None else str | None
+        kind: Any = bool | None if field.annotation in (bool, bool | None) else str | None
         annotation = Annotated[kind, typer.Option(help=field.description)]
         flags.append(
             inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from mg_env.data.options import ReadOptions
+from mg_env.data import ReadOptions, read_readings
+from mg_env.data.findings import as_keys, listed
 from mg_env.errors import InputError
 from mg_env.settings import Section
 
@@ -15,7 +16,7 @@ class SiteDemand(Section):
     """A file or a series wins over a daily profile, and either over the model's built-in demand."""
 
     # A file is read into the series, so saved oracles and runs hold the data and do not need the file.
-    file: str | None = Field(default=None, exclude=True)
+    file: str | tuple[str, ...] | None = Field(default=None, exclude=True)
     read: ReadOptions = Field(default=ReadOptions(), exclude=True)
     load_kw: tuple[float, ...] | None = None  # One for each step.
     solar_kw: tuple[float, ...] | None = None  # With any other renewable power.
@@ -27,6 +28,8 @@ class SiteDemand(Section):
     @field_validator("file", mode="before")
     @classmethod
     def _path_as_text(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [cls._path_as_text(each) for each in value]
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 
     @model_validator(mode="after")
@@ -47,18 +50,21 @@ class SiteDemand(Section):
             if self.load_kw is not None:
                 _require_length("demand.load_kw", len(self.load_kw), steps, step_hours)
             return self
-        from mg_env.data import read_readings
-
-        readings = read_readings(self.file, self.read).resampled(step_hours)
-        _require_length(self.file, readings.load_kw.size, steps, step_hours)
+        try:
+            readings = read_readings(self.file, self.read).resampled(step_hours)
+        except InputError as error:
+            raise InputError(as_keys(str(error), "demand.read")) from None
+        readings.require_demand()
+        name = self.file if isinstance(self.file, str) else listed(self.file)
+        _require_length(name, readings.load_kw.size, steps, step_hours)
         if self.start_hour not in (0, readings.start_hour):
             raise InputError(
-                f"demand.start_hour is {self.start_hour:g}, but {self.file} begins at {readings.start_hour:g}"
+                f"demand.start_hour is {self.start_hour:g}, but {name} begins at {readings.start_hour:g}"
             )
         load_kw, renewable_kw = readings.load_kw[:steps], (readings.solar_kw + readings.wind_kw)[:steps]
         if (gaps := np.flatnonzero(np.isnan(load_kw + renewable_kw))).size:
             raise InputError(
-                f"{self.file} has a gap too long to fill at hour {gaps[0] * step_hours:g}, "
+                f"{name} has a gap too long to fill at hour {gaps[0] * step_hours:g}, "
                 f"within the horizon of {steps * step_hours:g} h"
             )
         series = {"load_kw": tuple(load_kw.tolist()), "solar_kw": tuple(renewable_kw.tolist())}

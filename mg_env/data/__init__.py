@@ -1,4 +1,18 @@
-"""The one reader for users' data files. pandas is imported only when a file is read."""
+"""The one reader for users' data files. pandas is imported only when a file is read.
+
+`reader` takes each file through these steps. Each imports only from those above it.
+
+| Step | Gives |
+| --- | --- |
+| `names`, `vocabulary`, `text/` | what a name or a cell says |
+| `sources` | rows of text, from a text file or a workbook |
+| `layouts/` | a plain table, whatever the layout |
+| `timing/` | the start and the length of each row's step |
+| `meaning/` | registers, each with its role and its unit |
+| `flows/` | power in kW for each role, and then for the site |
+
+Every step adds to one `Findings`: notes on what it took for what, and doubts, which are raised together.
+"""
 
 from mg_env.data.options import ReadOptions
 from mg_env.data.reader import read_readings

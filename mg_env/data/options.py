@@ -1,25 +1,50 @@
 """What a user can say about a data file, where the file does not say it itself."""
 
 import zoneinfo
-from typing import Literal
+from typing import ClassVar, Literal
 
 import pydantic
 from pydantic import Field
 
-from mg_env.data.names import UNITS, unit_named
+from mg_env.data.names import SOURCES, UNITS, unit_named
 from mg_env.settings import Section
+
+OPTION_FOR = {
+    "load": "load",
+    "residual": "residual",
+    "import": "imported",
+    "export": "exported",
+    "solar": "solar",
+    "wind": "wind",
+}
+"""The option that names the columns of each role. The demands come first."""
+
+
+def unit_key(role: str) -> str:
+    return f"{role}_unit" if role in SOURCES else "unit"
 
 
 class ReadOptions(Section):
-    """Every key is optional. A column is given by its name, or by its number counted from 1."""
+    """Every key is optional.
+
+    A column is given by its name or by its number counted from 1, rows by their label, and one of several
+    files by its name. Several columns with commas between them are added up.
+    """
 
     model_config = pydantic.ConfigDict(coerce_numbers_to_str=True)
+    as_first_release: ClassVar[bool] = False
 
     time: str | None = Field(default=None, description="The column of times.")
     load: str | None = Field(default=None, description="The column of load.")
     solar: str | None = Field(default=None, description="The column of solar output.")
     wind: str | None = Field(default=None, description="The column of wind turbine output.")
     residual: str | None = Field(default=None, description="The column of load less renewable output.")
+    imported: str | None = Field(default=None, description="The column of what is drawn from the grid.")
+    exported: str | None = Field(default=None, description="The column of what is fed into the grid.")
+    meter: str | None = Field(default=None, description="The meter to read, several to add up, or `all`.")
+    behind_meter: bool | None = Field(
+        default=None, description="Whether import and export already hold the solar and wind output."
+    )
     ignore: str | None = Field(default=None, description="Columns to leave out, with commas between them.")
     unit: str | None = Field(default=None, description="W, kW, MW, Wh, kWh or MWh, where none is stated.")
     solar_unit: str | None = Field(default=None, description="The solar column's unit, if not `unit`.")
@@ -28,6 +53,19 @@ class ReadOptions(Section):
         default=None, gt=0, description="Installed solar power, for output given per installed kW."
     )
     cumulative: bool | None = Field(default=None, description="Whether energy columns are running totals.")
+    keep_wild: bool = Field(default=False, description="Whether to keep isolated, implausible readings.")
+    stamps: Literal["start", "end"] | None = Field(
+        default=None, description="Whether a time marks the `start` or the `end` of its step."
+    )
+    solar_stamps: Literal["start", "end"] | None = Field(
+        default=None, description="The same for a separate file of solar or wind output."
+    )
+    typical_year: bool | None = Field(
+        default=None, description="Whether to match a separate file of output by month and day, not by year."
+    )
+    overlap: Literal["last", "sum"] | None = Field(
+        default=None, description="Where files disagree, take the `last` one named, or their `sum`."
+    )
     day_first: bool | None = Field(default=None, description="Whether 01/02/2024 is 1 February.")
     time_zone: str | None = Field(default=None, description="The site's time zone, such as Europe/Oslo.")
     time_unit: Literal["seconds", "minutes", "hours", "days"] | None = Field(
@@ -81,4 +119,20 @@ class ReadOptions(Section):
     def _residual_stands_alone(self) -> "ReadOptions":
         if self.residual and (self.load or self.solar or self.wind):
             raise ValueError("give either residual or load, solar and wind: residual already holds them")
+        if self.residual and (self.imported or self.exported):
+            raise ValueError("give either residual or imported and exported: residual already holds them")
+        if self.load and self.imported:
+            raise ValueError("give either load or imported: each is the whole of the demand")
         return self
+
+
+class FirstReaderOptions(ReadOptions):
+    """How the first release read a file, so that a site fitted then is replayed on the same numbers.
+
+    It knew no import, export, labelled rows or titles, took every time as a start, and kept every reading.
+    """
+
+    as_first_release: ClassVar[bool] = True
+
+    keep_wild: bool = Field(default=True, description="Whether to keep isolated, implausible readings.")
+    stamps: Literal["start", "end"] | None = Field(default="start", description="What a time marks.")

@@ -1,67 +1,139 @@
-"""From a user's file to `Readings`."""
+"""From a user's files to `Readings`."""
 
 import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from mg_env.data.grid import make_grid
-from mg_env.data.names import folded
-from mg_env.data.numerals import Numerals
-from mg_env.data.options import ReadOptions
-from mg_env.data.power import Converter, Series
+from mg_env.data.findings import Findings, listed
+from mg_env.data.flows.balance import balanced
+from mg_env.data.flows.gaps import fill_gaps
+from mg_env.data.flows.joining import joined, where_all_are_known
+from mg_env.data.flows.power import Flow, mark_of, read_flows
+from mg_env.data.flows.screening import screened
+from mg_env.data.meaning.meter_file import MeterFile, parse_file
+from mg_env.data.meaning.registers import Roles
+from mg_env.data.meaning.renewables import that_are_power
+from mg_env.data.meaning.roles import find_roles, note_what_is_left, require_names_to_exist
+from mg_env.data.meaning.units import find_units
+from mg_env.data.names import units_in
+from mg_env.data.options import OPTION_FOR, ReadOptions
 from mg_env.data.readings import Readings
-from mg_env.data.roles import find_roles, given_roles, ignored_columns
-from mg_env.data.table import read_table
-from mg_env.data.times import read_times
+from mg_env.data.text.stamps import DAY_MS, HOUR_MS
 from mg_env.errors import InputError
 
+Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
-def read_readings(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Readings:
-    """Read a CSV, TSV or xlsx file of load, solar and wind power.
 
-    Where the file can be understood in more than one way, an `InputError` names the option that settles it.
+def read_readings(path: Files, options: ReadOptions | None = None) -> Readings:
+    """Read a site's load, solar and wind power, in kW, from its meters' files.
+
+    Args:
+        path: A CSV, TSV, NEM12, xlsx, xls or ods file, or a list of them: one for each month, say, or one of
+            load and one of solar output. A name may hold `*`.
+        options: What the files do not say themselves.
+
+    Raises:
+        InputError: If a file is broken, or can be understood in more than one way. The message lists every
+            doubt, with the options that settle it.
     """
+    paths, findings = file_paths(path), Findings()
+    prefix = f"{paths[0]}: " if len(paths) == 1 else ""
     try:
-        return _read(Path(path).expanduser(), options or ReadOptions())
+        readings = _read(paths, options or ReadOptions(), findings)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        # A fault that follows a doubt may come from the guess that the reader went on with.
+        raise InputError(prefix + (findings.all_doubts() or str(error))) from None
+    if findings.doubts:
+        raise InputError(prefix + findings.all_doubts())
+    return readings
 
 
-def _read(path: Path, options: ReadOptions) -> Readings:
-    notes: list[str] = []
-    table = read_table(path, options, notes)
-    numerals = Numerals(options.decimal, table.separator, table.columns)
-    given = given_roles(table, options)
-    spoken_for = [*given.values(), *ignored_columns(table, options)]
-    free = [column for column in table.columns if column not in spoken_for]
-    times = read_times(table, free, numerals, options, notes)
-    grid = make_grid(times, options, notes)
-    chosen = find_roles([column for column in free if column not in times.columns], given)
+def file_paths(files: Files) -> list[Path]:
+    """The paths in order, each once, with any `*` in a file's name expanded."""
+    paths: list[Path] = []
+    for name in [files] if isinstance(files, str | os.PathLike) else files:
+        path = Path(name).expanduser()
+        matches = sorted(path.parent.glob(path.name)) if "*" in path.name and not path.exists() else []
+        paths += matches or [path]
+    if not paths:
+        raise InputError("no file of readings is given")
+    return list(dict.fromkeys(paths))
 
-    found = []
-    for role, column in chosen.items():
-        values, cell_unit = numerals.read(column)
-        label = f"{column.name} ({cell_unit})" if cell_unit else column.name
-        found.append(Series(role, column, grid.place(column, values), label))
-    unused = [column for column in table.columns if column not in (*chosen.values(), *times.columns)]
-    unit_cells = [cell for c in unused if folded(c.name) in ("unit", "units", "uom") for cell in c.sample]
-    power = Converter(options, grid.step_hours, " ; ".join(table.remarks + unit_cells), notes).to_kw(found)
-    if unused:
-        notes.append(f"Ignored {', '.join(map(str, unused))}.")
 
-    hour_of_day = grid.hour_of_day
-    filled = np.zeros(len(hour_of_day), bool)
-    for role, values in power.items():
-        filled |= grid.fill(role, values, options.max_gap_hours, notes)
+def _read(paths: list[Path], options: ReadOptions, findings: Findings) -> Readings:
+    files = []
+    for path in paths:
+        unique = [each.name for each in paths].count(path.name) == 1
+        with _about(findings.about("" if len(paths) == 1 else path.name if unique else str(path))) as own:
+            files.append(parse_file(path, [other for other in paths if other != path], options, own))
+    require_names_to_exist(files, options)
+    flows, rows = screened(_read_flows(files, options), options), sum(len(file.table) for file in files)
+    del files  # Their text is most of the memory in use.
+    _require_options_to_apply(flows, options)
+
+    by_role = {role: [flow for flow in flows if flow.role == role] for role in OPTION_FOR}
+    site = {role: joined(own, options, findings) for role, own in by_role.items() if own}
+    steps, clock, power = balanced(site, options, findings)
+    if len(paths) > 1:
+        steps, power = where_all_are_known(steps, power, findings)
+    filled = np.zeros(steps.count, bool)
+    for role, kw in power.items():
+        filled |= fill_gaps(role, kw, steps, clock, options.max_gap_hours, findings)
+    hour_of_day = clock.local_ms(steps.starts_ms) % DAY_MS / HOUR_MS
     return Readings(
-        step_hours=grid.step_hours,
+        step_hours=steps.step_ms / HOUR_MS,
         start_hour=float(hour_of_day[0]),
-        load_kw=power["load" if "load" in power else "residual"],
-        solar_kw=power.get("solar", np.zeros(len(filled))),
-        wind_kw=power.get("wind", np.zeros(len(filled))),
+        load_kw=power.get("load", np.zeros(steps.count)),
+        solar_kw=power.get("solar", np.zeros(steps.count)),
+        wind_kw=power.get("wind", np.zeros(steps.count)),
         hour_of_day=hour_of_day,
-        rows=len(grid.slots),
+        rows=rows,
         filled=filled,
-        notes=tuple(notes),
+        notes=findings.all_notes(),
+        has_demand="load" in power,
     )
+
+
+def _read_flows(files: list[MeterFile], options: ReadOptions) -> list[Flow]:
+    roles: dict[MeterFile, Roles] = {}
+    for file in files:
+        with _about(file.findings):
+            roles[file] = that_are_power(find_roles(file, options), options, file.findings)
+            if not roles[file] and len(files) > 1 and not file.findings.doubts:
+                raise InputError(f"has no load or output to read among {listed(file.table.columns)}")
+    registers = [register for own in roles.values() for several in own.values() for register in several]
+    any_unstated = not all(units_in(register.name_and_unit) for register in registers)
+    units = {}
+    for file in files:
+        with _about(file.findings):
+            units[file] = find_units(file, roles[file], options, any_unstated)
+    flows = []
+    for file in files:
+        with _about(file.findings):
+            flows += read_flows(file, roles[file], units[file], mark_of(file, roles, options), options)
+            note_what_is_left(file, roles[file])
+    return flows
+
+
+@contextmanager
+def _about(findings: Findings) -> Iterator[Findings]:
+    """Say which of several files a fault is in."""
+    try:
+        yield findings
+    except InputError as error:
+        raise InputError(f"{findings.file}: {error}" if findings.file else str(error)) from None
+
+
+def _require_options_to_apply(flows: list[Flow], options: ReadOptions) -> None:
+    if options.installed_solar_kw and not any(flow.role == "solar" for flow in flows):
+        raise InputError("has no solar column for `installed_solar_kw`: name one with `solar`")
+    steps_hours = [flow.series.steps.step_ms / HOUR_MS for flow in flows]
+    if (
+        options.step_hours
+        and flows
+        and all(abs(options.step_hours / each - 1) > 0.01 for each in steps_hours)
+    ):
+        raise InputError(f"has a row every {steps_hours[0]:g} h, but `step_hours` is {options.step_hours:g}")

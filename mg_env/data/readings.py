@@ -21,6 +21,7 @@ class Readings:
     start_hour: float
     """The local time of day of the first row."""
     load_kw: Floats
+    """Or the residual demand, such as import less export, where the load itself is not known."""
     solar_kw: Floats
     wind_kw: Floats
     hour_of_day: Floats
@@ -29,11 +30,18 @@ class Readings:
     """The data rows read from the file, which gaps and resampling do not change."""
     filled: NDArray[np.bool_]
     notes: tuple[str, ...]
-    """What was taken for what, what was ignored, and which gaps were filled."""
+    """What was taken for what, what was ignored, which readings were wild and which gaps were filled."""
+    has_demand: bool = True
+    """False for files of solar or wind output alone, whose `load_kw` is zero."""
 
     @property
     def residual_kw(self) -> Floats:
         return self.load_kw - self.solar_kw - self.wind_kw
+
+    def require_demand(self) -> None:
+        """Raise an `InputError` if the files hold output alone."""
+        if not self.has_demand:
+            raise InputError("the readings hold solar or wind output and no load: give the load's file too")
 
     def resampled(self, step_hours: float) -> "Readings":
         """The same energy at another step. Rows at the end that do not fill a longer step are dropped."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mg_env.data import Readings, ReadOptions, read_readings
+from mg_env.data.reader import Files, file_paths
 from mg_env.errors import InputError
 from mg_env.files import write_text
 from mg_env.site.estimation import DemandFit, fit_demand
@@ -27,34 +28,47 @@ class SiteFit:
     fitted_rows: int  # Of `readings`. The rest are held out for backtests.
     demand: DemandFit
     summary: dict[str, Any]  # Of the file at its own step.
+    more_files: tuple[Path, ...] = ()  # Those after `file`, if the site has several.
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the commented TOML that the diesel and finite-fuel environments take as `config`."""
-        text = site_toml(self.file, self.options, self.readings, self.fitted_rows, self.demand, Path(path))
+        files = [self.file, *self.more_files]
+        text = site_toml(files, self.options, self.readings, self.fitted_rows, self.demand, Path(path))
         write_text(path, text)
 
     def figure(self) -> "Figure":
         """The fit against the data: profile, autocorrelation and residuals."""
         from mg_env.site.drawing import fit_figure
 
-        return fit_figure(self.file.name, self.readings, self.fitted_rows, self.demand)
+        name = self.file.name + (f" and {len(self.more_files)} more" if self.more_files else "")
+        return fit_figure(name, self.readings, self.fitted_rows, self.demand)
 
 
 def fit_site(
-    file: str | os.PathLike[str],
+    file: Files,
     *,
     test_share: float = 0.25,
     model_step_hours: float | None = None,
     **options: Any,
 ) -> SiteFit:
-    """Fit all but the last `test_share` of a file. Other keywords are the reader's options.
+    """Fit a site's residual demand to its readings.
 
-    The environments step as the file does, or every quarter of an hour where that divides a finer file.
+    Args:
+        file: A file of readings or a list of them, as `mg_env.data.read_readings` takes.
+        test_share: The last part of the readings, which the fit never sees.
+        model_step_hours: The environments' step. By default it is the file's, or a quarter of an hour where
+            that divides a finer file.
+        options: The keys of `mg_env.data.ReadOptions`.
+
+    Raises:
+        InputError: If the files cannot be read without doubt, or hold under two days of demand to fit.
     """
     if not 0 <= test_share < 1:
         raise InputError(f"test_share must be at least 0 and below 1, not {test_share}")
     read_options = ReadOptions.from_layers(options)
-    original = read_readings(file, read_options)
+    paths = file_paths(file)
+    original = read_readings(paths, read_options)
+    original.require_demand()
     per_default_step = _SHORTEST_DEFAULT_STEP_HOURS / original.step_hours
     if (
         model_step_hours is None
@@ -70,7 +84,9 @@ def fit_site(
     rows = round(readings.load_kw.size * (1 - test_share))
     demand = fit_demand(readings, rows)
     if not np.nanmax(np.abs(readings.residual_kw[:rows])):
-        raise InputError(f"the residual demand in {file} is zero throughout, so there is no plant to size")
+        raise InputError(
+            f"the residual demand in {paths[0]} is zero throughout, so there is no plant to size"
+        )
     own = (
         demand
         if readings is original
@@ -87,4 +103,4 @@ def fit_site(
         "held_out_hours": (readings.load_kw.size - rows) * readings.step_hours,
         "notes": list(readings.notes),
     }
-    return SiteFit(Path(file), read_options, readings, rows, demand, summary)
+    return SiteFit(paths[0], read_options, readings, rows, demand, summary, tuple(paths[1:]))

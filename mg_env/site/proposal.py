@@ -11,6 +11,7 @@ import numpy as np
 from mg_env.data import Readings, ReadOptions
 from mg_env.settings import SITE_FORMAT_VERSION
 from mg_env.site.estimation import DemandFit
+from mg_env.site.windows import READER_VERSION
 
 _HORIZON_HOURS = 168
 # Round figures for a small diesel set. The file asks its reader to replace them.
@@ -18,10 +19,15 @@ _IDLE_L_PER_RATED_KWH, _L_PER_KWH, _PRICE_PER_L = 0.08, 0.25, 1.5
 
 
 def site_toml(
-    file: Path, read_options: ReadOptions, readings: Readings, fitted_rows: int, demand: DemandFit, path: Path
+    files: list[Path],
+    read_options: ReadOptions,
+    readings: Readings,
+    fitted_rows: int,
+    demand: DemandFit,
+    path: Path,
 ) -> str:
-    """The text to save at `path`, for a demand fitted to the first rows of the readings in `file`."""
-    residual_kw = readings.residual_kw[:fitted_rows]
+    """The text to save at `path`, for a demand fitted to the first rows of the readings in `files`."""
+    residual_kw = _without_lone_peaks(readings.residual_kw[:fitted_rows])
     typical_kw = float(np.nanmean(np.abs(residual_kw)))
     deficits_kw = residual_kw[residual_kw > 0] if (residual_kw > 0).any() else np.array([typical_kw])
     rating_kw, battery_kwh = _rounded(1.25 * deficits_kw.max(), 2), _rounded(4 * typical_kw, 2)
@@ -32,6 +38,8 @@ def site_toml(
     profile = ", ".join(repr(_rounded(value, 5)) for value in demand.daily_kw)
     options = read_options.model_dump(exclude_defaults=True)
     reader_lines = "".join(f"read.{key} = {_toml(value)}\n" for key, value in options.items())
+    first_file, *more_files = (_relative(file, path.parent) for file in files)
+    more_files_line = f"more_files = {_toml(more_files)}\n" if more_files else ""
     return f"""\
 # A site for mg-env's diesel and finite-fuel environments: pass it as --config.
 # The demand is fitted. The plant and the prices are a first guess: replace them with your own.
@@ -67,7 +75,7 @@ discharge_efficiency = 0.95
 taper_soc = 1.0  # no taper
 
 [models.diesel.generator]
-max_kw = {rating_kw!r}  # a quarter above the peak
+max_kw = {rating_kw!r}  # a quarter above the peak, or less if that stands alone
 min_kw = {_rounded(rating_kw / 10, 2)!r}
 start_cost = {_rounded(full_load_cost / 4, 2)!r}  # a quarter of an hour at full load
 initially_on = false
@@ -89,9 +97,17 @@ fuel.idle_l_per_hour = {_rounded(0.35 * limited_kw, 2)!r}
 
 # The readings that `mg-env backtest` replays. The fit saw only those before test_from_hour.
 [data]
-file = {_toml(_relative(file, path.parent))}
+file = {_toml(first_file)}
+{more_files_line}reader_version = {READER_VERSION}
 test_from_hour = {fitted_rows * demand.step_hours!r}  # counted from the first reading
 {reader_lines}"""
+
+
+def _without_lone_peaks(residual_kw: np.ndarray) -> np.ndarray:
+    """The readings, cut to a quarter beyond the third highest and lowest, so that no size rests on one."""
+    ordered_kw = np.sort(residual_kw[np.isfinite(residual_kw)])
+    lowest_kw, highest_kw = min(ordered_kw[2], 0), max(ordered_kw[-3], 0)
+    return residual_kw.clip(1.25 * lowest_kw, 1.25 * highest_kw) if lowest_kw or highest_kw else residual_kw
 
 
 def _rounded(value: float, digits: int) -> float:
@@ -99,7 +115,7 @@ def _rounded(value: float, digits: int) -> float:
 
 
 def _toml(value: Any) -> str:
-    # JSON's strings, numbers and booleans are TOML's too, but for this one character.
+    # JSON's strings, numbers, booleans and lists are TOML's too, but for this one character.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

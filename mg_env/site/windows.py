@@ -1,22 +1,44 @@
 """Measured episodes, cut from the part of a site's readings that its fit never saw."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 from pydantic import Field
 
-from mg_env.data import ReadOptions, read_readings
+from mg_env.data import Readings, ReadOptions, read_readings
+from mg_env.data.findings import as_keys
+from mg_env.data.options import FirstReaderOptions
 from mg_env.errors import InputError
 from mg_env.model import Model
 from mg_env.settings import Section, read_config
+
+READER_VERSION = 2
 
 
 class SiteData(Section):
     """The [data] table of a site file."""
 
     file: str
+    more_files: tuple[str, ...] = Field(default=(), description="The site's other files of readings.")
+    reader_version: int = Field(
+        default=1,
+        ge=1,
+        le=READER_VERSION,
+        description="The version of the reader that the fit was made with.",
+    )
     test_from_hour: float = Field(ge=0)
     read: ReadOptions = ReadOptions()
+
+    def readings(self, folder: Path) -> Readings:
+        """The readings as the fit saw them. `folder` is the site file's."""
+        options = self.read
+        if self.reader_version == 1:
+            options = FirstReaderOptions(**options.model_dump(exclude_unset=True))
+        try:
+            return read_readings([self.file, *(folder / name for name in self.more_files)], options)
+        except InputError as error:
+            raise InputError(as_keys(str(error), "data.read")) from None
 
 
 def held_out_windows(model: Model, config: str | os.PathLike[str]) -> np.ndarray:
@@ -30,7 +52,7 @@ def held_out_windows(model: Model, config: str | os.PathLike[str]) -> np.ndarray
         data = SiteData.from_layers(table)
     except InputError as error:
         raise InputError(f"[data] in {config}: {error}") from None
-    readings = read_readings(data.file, data.read).resampled(model.step_hours)
+    readings = data.readings(Path(config).parent).resampled(model.step_hours)
     residual_kw = readings.residual_kw
     first = free_from = int(np.ceil(data.test_from_hour / model.step_hours - 1e-6))
     late_hours = (readings.hour_of_day - model.start_hour + 1e-6) % 24

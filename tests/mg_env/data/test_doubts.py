@@ -31,9 +31,9 @@ DOUBTS = [
     (hourly("load kW/h", 1, 2), "unit", "kWh", [1, 2]),
     (hourly("Load 2 MW", 1, 2), "unit", "MW", [1000, 2000]),
     (hourly("energy", 1, 2), "unit", "Wh", [0.001, 0.002]),
-    (hourly("value,unit", "1,MW", "2,MW"), "unit", "MW", [1000, 2000]),
-    ("All values in MW\n" + hourly("load", 1, 2), "unit", "MW", [1000, 2000]),
-    (hourly("load", 1, 2) + "# in MW\n", "unit", "MW", [1000, 2000]),
+    (hourly("value,unit", "1,MVt", "2,MVt"), "unit", "MW", [1000, 2000]),
+    ("Peak in MW\n" + hourly("load", 1, 2), "unit", "MW", [1000, 2000]),
+    ("Power in MW\nEnergy in MWh\n" + hourly("load", 1, 2), "unit", "MW", [1000, 2000]),
     (hourly("load,solar", "2,0", "3,900"), "solar_unit", "W", [2, 2.1]),
     (hourly("load,wind", "10,4", "12,7"), "wind_unit", "kW", [6, 5]),
     (hourly("load,wind", "10,0", "12,45"), "ignore", "wind", [10, 12]),
@@ -56,7 +56,6 @@ def test_a_doubt_names_the_option_that_settles_it(tmp_path, text, key, value, re
     np.testing.assert_allclose(read_readings(path, ReadOptions(**{key: value})).residual_kw, residual_kw)
 
 
-CHANGING_STEP = [*range(0, 480, 60), *range(480, 900, 15)]
 FAULTS = [
     ("", {}, "no rows of numbers"),
     ("time,load\n", {}, "no rows of numbers"),
@@ -68,6 +67,7 @@ FAULTS = [
     (hourly("load", "1 kW", "900 W"), {}, "line 3.*is in W, but other cells are in kW"),
     (hourly("load,note", "1,a", '2,"b', "3,c", "4,d"), {}, "line 3: an open quotation mark"),
     ("hour;load\n0;1,5\n1;2.5\n", {}, "line 3.*`decimal`"),
+    ("hour;load\n0;0,314\n1;0.283\n", {}, "line 3.*`decimal`"),
     (hourly("load", "", ""), {}, "holds no readings"),
     (hourly("load,solar", "5,-3", "5,0"), {}, "'solar' is mostly negative"),
     (hourly("load_kw", 1, 2), {"unit": "MW"}, "is in kW, but `unit` is MW"),
@@ -83,10 +83,8 @@ FAULTS = [
     (stamped("2024-01-01 00:00", "", "2024-01-01 02:00"), {}, "line 3.*not a date or time"),
     (stamped("2024-01-01 00:00Z", "2024-01-01 01:00"), {}, "line 3.*no UTC offset"),
     (stamped("2024-03-31 01:00", "2024-03-31 02:00"), {"time_zone": "Europe/Oslo"}, "clocks skip"),
-    (stamped(*(f"2024-01-01 0{h}:00-0{h + 1}:00" for h in range(8))), {}, "looks like an interval"),
     (stamped("2024-01-01", "2024-01-02", "2024-01-03", "2042-01-04"), {}, "line 5.*mostly gaps"),
     (stamped("00:00", "01:00", "02:00", "02:30", "04:00", "05:00"), {}, "line 5.*off the step of 60 min"),
-    (stamped(*(f"{m // 60}:{m % 60:02}" for m in CHANGING_STEP)), {}, "every 60 min, among rows every 15"),
     ("PK\x03\x04 cut short", {}, "not a sound xlsx"),
     ("\x89PNG\r\n\0\0\0 and the rest of a picture", {}, "not CSV, TSV or xlsx"),
 ]

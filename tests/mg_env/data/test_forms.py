@@ -1,6 +1,7 @@
 """Each ordinary way to save one table gives the same readings."""
 
 import datetime as dt
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -69,6 +70,9 @@ FORMS = {
     "trailing minus": table(number=lambda value: f"{-value}-" if value < 0 else str(value)),
     "wide digits": CLEAN.replace("1", "１"),
     "units in cells": table(("time", "load", "solar"), number="{} W".format, scale=1000),
+    "a column of units": table(("time", "load", "solar,unit"), scale=1000).replace("0\n", "0,W\n"),
+    "unit in a title": "All values in W\n" + table(("time", "load", "solar"), scale=1000),
+    "unit in a footer": table(("time", "load", "solar"), scale=1e-3) + "# in MW\n",
     "titles": "Solar farm, north\nMeter,12345\nExported,2024-04-01\n\n" + CLEAN,
     "empty rows": "\n" + under_header(CLEAN, "\n,,\n  \n") + "\n\n",
     "comments": "# a meter\n" + under_header(CLEAN, "# checked, twice\n"),
@@ -159,6 +163,15 @@ WORKBOOKS = {
 @pytest.mark.parametrize("form", WORKBOOKS)
 def test_a_form_of_workbook(tmp_path, form):
     assert_clean(workbook(tmp_path / "site.XLSX", WORKBOOKS[form]))
+
+
+@pytest.mark.parametrize("name", ["site.xls", "site.ods"])
+def test_other_workbooks_whole_and_cut_short(tmp_path, name):
+    path = Path(__file__).parent / "exports" / name
+    assert_clean(path)
+    (tmp_path / name).write_bytes(path.read_bytes()[:1500])
+    with pytest.raises(InputError, match="not a sound"):
+        read_readings(tmp_path / name)
 
 
 def test_two_sheets_of_data_need_a_choice(tmp_path):

@@ -11,17 +11,8 @@ from mg_env.data import ReadOptions, read_readings
 from mg_env.errors import InputError
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_text(text, **options):
-        (tmp_path / "site.csv").write_text(text, "utf-8")
-        return read_readings(tmp_path / "site.csv", ReadOptions(**options))
-
-    return read_text
-
-
 def test_importing_leaves_pandas_out():
-    code = "import sys, mg_env.data; sys.exit(bool({'pandas', 'openpyxl'} & set(sys.modules)))"
+    code = "import sys, mg_env.data; sys.exit(bool({'pandas', 'python_calamine'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

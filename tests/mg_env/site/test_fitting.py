@@ -1,6 +1,8 @@
 import shutil
+import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import baselines
@@ -140,3 +142,67 @@ def test_measured_sites_go_from_file_to_backtest_and_sizing(measured_data, tmp_p
     own_kwh = model.settings.battery.capacity_kwh
     small, large = baselines.study("battery", model, 200, values=[own_kwh / 4, own_kwh]).rows
     assert small["running"] > large["running"]
+
+
+def proposed(path, folder, **options):
+    mg_env.fit_site(path, **options).save(folder / "site.toml")
+    return tomllib.loads((folder / "site.toml").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("spike_kw", [30, 5000])
+def test_no_size_rests_on_one_reading(readings_file, tmp_path, spike_kw):
+    def add_a_spike(residual_kw):
+        residual_kw[100] = spike_kw
+
+    clean = proposed(readings_file(60)[0], tmp_path)
+    spiked = proposed(readings_file(60, change=add_a_spike)[0], tmp_path, keep_wild=True)
+    ratings_kw = [site["models"]["diesel"]["generator"]["max_kw"] for site in (clean, spiked)]
+    assert ratings_kw[0] <= ratings_kw[1] <= 1.25 * ratings_kw[0]
+    assert spiked["battery"] == clean["battery"]
+
+
+def test_ryes_wild_readings_do_not_size_its_generator(measured_data, tmp_path):
+    site = proposed(measured_data / "rye-published.csv", tmp_path)
+    assert site["models"]["diesel"]["generator"]["max_kw"] == 88
+
+
+def test_a_site_of_several_files_moves_with_them(readings_file, tmp_path, monkeypatch):
+    path, residual_kw = readings_file(40)
+    table = pd.read_csv(path)
+    (tmp_path / "here").mkdir()
+    files = [tmp_path / "here" / name for name in ("january.csv", "february.csv", "roof.csv")]
+    table[["time", "load_kw"]][:750].to_csv(files[0], index=False)
+    table[["time", "load_kw"]][744:].to_csv(files[1], index=False)
+    table[["time", "solar_kw"]].to_csv(files[2], index=False)
+    mg_env.fit_site(files).save(tmp_path / "here" / "site.toml")
+    shutil.move(tmp_path / "here", tmp_path / "there")
+    monkeypatch.chdir(tmp_path)
+    windows = held_out_windows(mg_env.make_model(ISLANDED, config="there/site.toml"), "there/site.toml")
+    assert windows[0] == pytest.approx(residual_kw[720:888])
+    forecast = mg_env.make_model(
+        ISLANDED, step_hours=1, steps=900, demand={"file": "there/*.csv"}
+    ).settings.demand
+    assert np.subtract(forecast.load_kw, forecast.solar_kw) == pytest.approx(residual_kw[:900])
+
+
+def test_output_alone_is_no_site(tmp_path):
+    (tmp_path / "roof.csv").write_text("hour,pv\n" + "".join(f"{hour},{hour % 7}\n" for hour in range(200)))
+    with pytest.raises(mg_env.InputError, match="give the load's file too"):
+        mg_env.fit_site(tmp_path / "roof.csv")
+    with pytest.raises(mg_env.InputError, match="give the load's file too"):
+        mg_env.make_model(ISLANDED, demand={"file": [tmp_path / "roof.csv"]})
+
+
+def test_a_site_file_of_the_first_release_replays_the_numbers_that_it_was_fitted_to(tmp_path):
+    """That release took ends for starts, saw no unit in a label, left export out and kept wild readings."""
+    values = 1 + np.arange(960) * 7 % 11 / 10
+    values[800] = 999
+    ends = pd.date_range("2024-01-01 01:00", periods=960, freq="h")
+    table = pd.DataFrame({"End time": ends, "Consumption": values, "Export": 0.5, "Type": "Interval (Wh)"})
+    table.to_csv(tmp_path / "meter.csv", index=False)
+    config = tmp_path / "site.toml"
+    mg_env.fit_site(tmp_path / "meter.csv").save(config)
+    model = mg_env.make_model(ISLANDED, config=config)
+    assert held_out_windows(model, config)[0] == pytest.approx((values[720:888] - 0.5) / 1000)
+    config.write_text(config.read_text("utf-8").replace("reader_version = 2\n", ""), "utf-8")
+    assert held_out_windows(model, config)[0] == pytest.approx(values[743:911])

@@ -1,13 +1,14 @@
 """Numbers as people write them: either decimal mark, grouped thousands, signs, and units in the cell."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from mg_env.data.cells import Column, Shape, is_missing
+from mg_env.data.findings import Findings, setting
 from mg_env.data.names import is_not_power, unit_named
 from mg_env.data.readings import Floats
+from mg_env.data.text.cells import Column, Shape, is_missing
 
 NUMBER = re.compile(
     r"\s*'?(?P<before>[-+–(]?)(?P<digits>[.,]?\d(?:[\d.,'’ ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d+)?"
@@ -28,9 +29,16 @@ class Numerals:
     decimal: str | None
     separator: str | None
     columns: list[Column]
+    findings: Findings
+    _read: dict[Column, tuple[Floats, str]] = field(default_factory=dict)
 
     def read(self, column: Column) -> tuple[Floats, str]:
         """The column's values, NaN where missing, and the unit that its cells state, if any."""
+        if column not in self._read:
+            self._read[column] = self._parse(column)
+        return self._read[column]
+
+    def _parse(self, column: Column) -> tuple[Floats, str]:
         values = np.full(len(column), np.nan)
         mark, unit = self.decimal or self._mark(column), ""
         for shape in column.shapes():
@@ -39,8 +47,10 @@ class Numerals:
             match = NUMBER.fullmatch(shape.text)
             if not match or (match["before"] == "(") != (match["after"] == ")"):
                 raise column.fault(shape.rows[0], "is not a number: correct it or empty the cell")
-            if not match["exponent"] and not _WITH_MARK[mark].fullmatch(match["digits"]):
-                raise column.fault(shape.rows[0], f"is not a number with {mark!r} as the `decimal` mark")
+            if not match["exponent"] and (row := _misfit(shape, match, mark)) is not None:
+                raise column.fault(
+                    row, f"does not fit the decimal mark {mark!r}: correct it, or set `decimal`"
+                )
             if match["unit"]:
                 stated = unit_named(match["unit"]) or match["unit"]
                 if not (unit_named(stated) or is_not_power(stated) or stated in ("h", "min", "s")):
@@ -77,9 +87,26 @@ class Numerals:
             return str(shown.pop())
         if (self.separator, mark) == (";", ",") and not whole_numbers:
             return mark
-        raise column.fault(
-            row, f"may have decimals or thousands: set `decimal` to {mark!r} or to {_OTHER_MARK[mark]!r}"
-        )
+        if not any("`decimal`" in earlier for earlier in self.findings.doubts):
+            advice = (
+                f"set {setting('decimal', mark)} for decimals, or {setting('decimal', _OTHER_MARK[mark])}"
+            )
+            self.findings.doubt(f"{column.where(row)} may have decimals or thousands: {advice}")
+        return mark
+
+
+def holds_numbers(column: Column) -> bool:
+    return sum(bool(NUMBER.fullmatch(cell)) for cell in column.sample) > len(column.sample) / 2
+
+
+def _misfit(shape: Shape, match: re.Match[str], mark: str) -> int | None:
+    """The first row whose digits make no sense with this decimal mark."""
+    if not _WITH_MARK[mark].fullmatch(match["digits"]):
+        return shape.rows[0]
+    if _OTHER_MARK[mark] not in match["digits"]:
+        return None
+    zero_first = shape.characters(match.start("digits")) == ord("0")  # 0.314 has no thousands
+    return shape.rows[zero_first.argmax()] if zero_first.any() else None
 
 
 def _mark_shown(shape: Shape, match: re.Match[str]) -> str | None:

@@ -1,0 +1,1 @@
+"""From registers to kW, and from the flows of several files to one site."""

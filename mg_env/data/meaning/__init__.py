@@ -1,0 +1,1 @@
+"""What each series in a table measures, and in which unit."""

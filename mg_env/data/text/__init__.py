@@ -1,0 +1,1 @@
+"""What a cell says, and where a file's names end and its data begins."""
