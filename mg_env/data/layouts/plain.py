@@ -11,7 +11,7 @@ from mg_env.data import vocabulary
 from mg_env.data.findings import Findings
 from mg_env.data.layouts import days, nem12
 from mg_env.data.layouts.table import Table, read_body
-from mg_env.data.names import says
+from mg_env.data.names import roles_in, says, units_in
 from mg_env.data.options import ReadOptions
 from mg_env.data.sources import open_rows
 from mg_env.data.text.cells import Column
@@ -57,6 +57,7 @@ def _over_row_names(header: Header, head: list[list[str]]) -> Header:
         at
         for at, name in enumerate(header.names)
         if says(name, vocabulary.TIME, *vocabulary.TIME_UNITS.values())
+        and not (roles_in(name) or units_in(name))
     ]
     stamped = [at for at, cell in enumerate(rows[0]) if match_stamp(cell) or split_interval(cell)]
     if stamped:

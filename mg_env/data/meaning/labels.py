@@ -7,6 +7,7 @@ import numpy as np
 
 from mg_env.data import names, vocabulary
 from mg_env.data.findings import Findings, listed, quoted, setting
+from mg_env.data.options import OPTION_FOR, ReadOptions
 from mg_env.data.text.cells import Column, Integers, is_missing
 from mg_env.errors import InputError
 
@@ -38,15 +39,23 @@ class Keys:
 
 
 def find_keys(
-    columns: list[Column], readings: list[Column], written_ms: Integers, meter: str | None, findings: Findings
+    columns: list[Column],
+    readings: list[Column],
+    written_ms: Integers,
+    options: ReadOptions,
+    findings: Findings,
 ) -> tuple[Keys, Integers]:
     """The keys among `columns`, which hold no times or readings, and the rows of the wanted meters."""
     most = min(_MOST_LABELS, len(written_ms) / 2)
     columns = [column for column in columns if column.sample and len(column.categories[1]) <= most]
-    meters, rows = _choose_meters(columns, written_ms, meter, findings)
+    meters, rows = _choose_meters(columns, written_ms, options.meter, findings)
     units = [column for column in columns if _holds_units(column)]
     columns = [column for column in columns if column not in meters + units]
     labels = _label_columns(columns, meters + units, readings, written_ms, rows) if columns else []
+    texts = [getattr(options, key) or "" for key in (*OPTION_FOR.values(), "ignore")]
+    wanted = {names.folded(name) for text in texts for name in text.split(",")} - {""}
+    wanted -= {names.folded(name) for column in readings for name in (column.name, str(column.number))}
+    labels += [c for c in columns if c not in labels and wanted & set(map(names.folded, c.categories[1]))]
     return Keys(meters, units, labels), rows
 
 

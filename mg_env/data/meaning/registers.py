@@ -103,7 +103,7 @@ def find_registers(
     if options.as_first_release:
         return [Register(column, numerals, every_row, as_first_release=True) for column in readings], groups
     others = [column for column in columns if column not in readings]
-    keys, rows = find_keys(others, readings, written_ms, options.meter, findings)
+    keys, rows = find_keys(others, readings, written_ms, options, findings)
     if not keys.columns:
         return [Register(column, numerals, rows) for column in readings], groups
     groups[rows] = keys.groups(rows)

@@ -80,14 +80,15 @@ def names_utc(column: Column) -> bool:
 
 
 def _holds_stamps(column: Column, given: bool) -> bool:
-    cells = column.sample
+    cells, name = column.sample, column.name
+    is_named_so = given or (says(name, vocabulary.TIME) and not (roles_in(name) or units_in(name)))
     if cells and all(cell.isdigit() for cell in cells):  # 20240331 is a date only under such a name
-        return (given or says(column.name, vocabulary.TIME)) and all(
+        return is_named_so and all(
             len(cell) in (8, 12, 14) and "1970" < cell < "2100" and match_stamp(cell) for cell in cells
         )
     stamps = [match for cell in cells if not cell.isdigit() and (match := match_stamp(cell))]
     if stamps and not any(match["hour"] or match.groupdict().get("year") for match in stamps):
-        return (given or says(column.name, vocabulary.TIME)) and len(stamps) == len(cells)  # so is 05/15
+        return is_named_so and len(stamps) == len(cells)  # so is 05/15
     return len(stamps) > len(cells) / 2
 
 

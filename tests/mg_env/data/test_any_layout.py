@@ -111,6 +111,9 @@ class Case:
             self.date == "utc" or (self.first_day == SPRING and self.date != "offset")
         ):
             self.given["time_zone"] = ZONE  # Without it the skipped hour is a gap, and UTC is the clock.
+        if (self.date, self.mark, self.minutes) == ("utc", "end", 60):
+            # The first end may be midnight in UTC, and then nothing tells it from a start.
+            self.given |= {"stamps": "end", "solar_stamps": "end"}
         self.answers |= {"unit": self.unit, "solar_unit": self.unit, "decimal": self.decimal}
         self.answers |= {
             "day_first": self.date.startswith("%d"),

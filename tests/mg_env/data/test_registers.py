@@ -159,6 +159,17 @@ def test_a_doubt_offers_the_flags_that_settle_it(read, text, flags, residual_kw)
     np.testing.assert_allclose(read(text, **options).residual_kw, residual_kw, atol=1e-9)
 
 
+def test_an_option_may_name_a_label_that_the_reader_took_for_a_flag(read):
+    text = rows("Kind,kWh", {"Ost": only(NET > 0, NET), "Müük": only(NET <= 0, -NET)})
+    assert "Ignored 'Kind'." in read(text).notes
+    np.testing.assert_allclose(read(text, imported="Ost", exported="Müük").residual_kw, NET, atol=1e-9)
+
+
+def test_a_tariffs_total_of_eight_digits_is_no_date(read):
+    lines = (f"{time},{20_010_101 + 500 * at}\n" for at, time in enumerate(STARTS))
+    np.testing.assert_allclose(read("time,Import T1 Wh\n" + "".join(lines)).load_kw[:-1], 1)
+
+
 def test_naming_one_of_two_unknown_tariffs_does_not_drop_the_other(read):
     with pytest.raises(InputError, match="cannot tell what 'Öö kWh' measures"):
         read(columns("Päev kWh,Öö kWh", DAY * LOAD, ~DAY * LOAD), load="Päev kWh")
