@@ -134,8 +134,8 @@ def _try_range(
     for cell in range(least.size):
         now = physics.situation(plant, demand_kw, edges_kwh[cell + 1])
         top_kwh = max(top_kwh, physics.dispatch(plant, now, high_kw).battery_kwh)
-        if not physics.admissible(plant, now, high_kw):
-            continue
+        if demand_kw - high_kw > now.can_discharge_kw + 2 * plant.rounding_kw:
+            continue  # Full output may still be admissible, but that is tried alone.
         bend = int(bellman.has_steep_taper(plant) and now.battery_kwh > plant.taper_kwh)
         while entered <= min(_cell(plant, top_kwh, least.size) + bend, least.size - 1):
             total = ahead[entered] + slope * edges_kwh[entered]

@@ -110,6 +110,14 @@ def test_the_proven_bound_lies_just_below_the_best_of_all_action_sequences(actio
     assert cheapest - (0.25 if actions == "continuous" else 0.02) < bound <= cheapest + 1e-9
 
 
+def test_the_proven_bound_counts_demand_that_a_small_generator_leaves_unserved():
+    settings = {"generator.max_kw": 3, "demand": {"mean_kw": 5, "volatility": 0}}
+    oracle = baselines.solve(mg_env.make_model("Microgrid-IslandedContinuous-v0", steps=40, **settings))
+    # Ten hours at full output and a start; the battery gives 5 of the missing 20 kWh.
+    assert oracle.value <= 10 * 19.2 + 5 + 15 * 100
+    assert 0.99 * oracle.value < oracle.bound().value
+
+
 def test_the_noise_free_oracle_leaves_its_plan_where_the_weather_differs():
     model = mg_env.make_model(VILLAGE, steps=48)
     options = {"demand_kw": 1.6 * model.weather(np.zeros(1, np.uint64))[0]}
