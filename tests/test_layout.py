@@ -1,6 +1,7 @@
 """Imports run one way, and bring in no more than they must."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -13,13 +14,17 @@ MODELS = {"diesel", "finite_fuel", "district", "grid_tied"}
 LEARNING = {"torch", "stable_baselines3", "sb3_contrib"}
 
 
+def imports_of(path):
+    """Late ones too, and those only for type checking."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def imported_modules(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    return [module for path in (ROOT / folder).rglob("*.py") for module in imports_of(path)]
 
 
 @pytest.mark.parametrize("package", LAYERS)
@@ -51,3 +56,16 @@ def test_heavy_libraries_load_only_when_needed(code, unwanted):
         [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"], text=True
     )
     assert not unwanted & set(loaded.split())
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def test_imports_make_no_circle():
+    paths = {module_name(path): path for package in LAYERS for path in (ROOT / package).rglob("*.py")}
+    graph = {}
+    for name, path in paths.items():
+        targets = {one if one in paths else one.rpartition(".")[0] for one in imports_of(path)}
+        graph[name] = (targets & paths.keys()) - {name}
+    graphlib.TopologicalSorter(graph).prepare()  # Its error names the circle.

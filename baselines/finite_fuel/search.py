@@ -16,7 +16,9 @@ from baselines.numerics.refinement import Attempt, Ladder, Levels, refine
 from mg_env.finite_fuel import FiniteFuelModel, physics
 from mg_env.jit import kernel
 
-_FIRST_WIDTH = 256
+_FIRST_PLANS = 65_536  # Over all steps, so that a short horizon gets a wide beam.
+_NARROWEST, _WIDEST = 256, 2048
+_FEWEST_FUEL_CELLS = 128
 _COST, _CHARGE, _FUEL, _ACTION, _PARENT = range(5)  # The columns of a partial plan.
 
 
@@ -30,7 +32,7 @@ def best_plan(method: str, model: FiniteFuelModel, path_kw: np.ndarray, options:
     table = _guide(problem, path_kw, charges, fuels)
 
     def width(levels: Levels) -> int:
-        return int(_FIRST_WIDTH * 4.0 ** levels["beam"])
+        return int(min(max(_FIRST_PLANS // model.steps, _NARROWEST), _WIDEST) * 4.0 ** levels["beam"])
 
     def solve(levels: Levels) -> Solution:
         # Four times as many plans fill bins half as wide.
@@ -75,11 +77,14 @@ def _search(
     """The plan's actions, the state before each, and its cost."""
     plant, steps = problem.plant, path_kw.size
     bins_per_kwh = bins_per_cell * (table.shape[1] - 1) * plant.soc_per_kwh
-    bins_per_l = bins_per_cell / 8 * (table.shape[2] - 1) / plant.initial_l if plant.initial_l else 0.0
+    bins_per_l = (
+        bins_per_cell / 8 * max(table.shape[2] - 1, _FEWEST_FUEL_CELLS) / plant.initial_l
+        if plant.initial_l
+        else 0.0
+    )
     plans, count = np.zeros((width, 5)), 1
     plans[0, _CHARGE], plans[0, _FUEL] = plant.initial_kwh, plant.initial_l
     tried, prospects = np.empty((5 * width, 5)), np.empty(5 * width)  # At most five actions apply at once.
-    taken = np.full(8 * width + 1, -1)  # A hash table of bins. A collision only lets a near twin through.
     history = np.empty((steps, width, 2), np.int32)
     for step, opening_kw in enumerate(path_kw):
         now = physics.load(plant, problem.means_kw[step], opening_kw)
@@ -101,22 +106,40 @@ def _search(
                     for column in range(len(plan)):
                         tried[filled, column] = plan[column]
                     prospects[filled], filled = cost + weight * ahead, filled + 1
-        count, ranking = 0, np.argsort(prospects[:filled])
-        taken[:] = -1
-        for row in ranking:
-            key = int(tried[row, _CHARGE] * bins_per_kwh) * 1_000_003 + int(tried[row, _FUEL] * bins_per_l)
-            if count < width and taken[key % taken.size] != key:
-                taken[key % taken.size] = key
-                for column in range(plans.shape[1]):
-                    plans[count, column] = tried[row, column]
-                history[step, count, 0], history[step, count, 1] = tried[row, _ACTION], tried[row, _PARENT]
-                count += 1
+        ranking = np.argsort(prospects[:filled])
+        count = _select(tried, ranking, bins_per_kwh, bins_per_l, plans)
+        for row in range(count):
+            history[step, row, 0], history[step, row, 1] = plans[row, _ACTION], plans[row, _PARENT]
 
     actions, chosen = np.empty(steps, np.int64), 0
     for step in range(steps - 1, -1, -1):
         actions[step], chosen = history[step, chosen, 0], history[step, chosen, 1]
     cost = prospects[ranking[0]] - bellman.fuel_worth(problem, 0) * plant.initial_l
     return actions, _states(problem, path_kw, actions), cost
+
+
+@kernel
+def _select(
+    tried: np.ndarray, ranking: np.ndarray, bins_per_kwh: float, bins_per_l: float, plans: np.ndarray
+) -> int:
+    """Fill `plans` from `tried`, best first, with one from each bin. Returns how many.
+
+    Wide bins fill half the beam, which keeps it varied. Ever narrower ones fill the rest.
+    """
+    count, kept = 0, np.zeros(len(tried), np.bool_)
+    for narrowing, share in ((1.0, 0.5), (8.0, 0.75), (4096.0, 1.0)):
+        taken = np.full(8 * len(plans) + 1, -1)  # A hash table. A collision only lets a near twin through.
+        for row in ranking:
+            if count >= share * len(plans):
+                break
+            charge_bin = int(tried[row, _CHARGE] * bins_per_kwh * narrowing)
+            key = charge_bin * 1_000_000_007 + int(tried[row, _FUEL] * bins_per_l * narrowing)
+            if taken[key % taken.size] != key and not kept[row]:
+                for column in range(plans.shape[1]):
+                    plans[count, column] = tried[row, column]
+                kept[row], count = True, count + 1
+            taken[key % taken.size] = key
+    return count
 
 
 @kernel

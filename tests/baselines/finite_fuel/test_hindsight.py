@@ -39,3 +39,21 @@ def test_a_grid_too_large_is_refused_with_its_size():
     oracle = baselines.solve(ENV, "hindsight", charge_nodes=100_000, fuel_nodes=100_000)
     with pytest.raises(mg_env.InputError, match=r"would take 26,880\.0 GB"):
         baselines.score(oracle, ENV, 1, compare=False)
+
+
+def test_with_little_noise_and_a_binding_tank_a_far_finer_search_gains_nothing():
+    settings = {
+        "steps": 49,
+        "battery": {"capacity_kwh": 9.8, "efficiency": 1, "efficiency_gain": 0},
+        "demand": {"volatility": 0.047, "reversion": 0.076, "mean_kw": 1},
+        "fuel.price_per_l": 0.92,
+        "discomfort_cost": 3.8,
+        "terminal_cost": 0,
+    }
+    model = mg_env.make_model("Microgrid-FiniteFuel-v0", **settings)
+    weather = model.weather(np.arange(8, dtype=np.uint64))
+    usual, finer = (
+        baselines.solve(model, "hindsight", **options).plan(weather).costs
+        for options in ({}, {"charge_nodes": 513, "fuel_nodes": 513})
+    )
+    assert (usual < 1.0025 * finer).all()
