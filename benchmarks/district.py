@@ -1,19 +1,22 @@
 """The figures of docs/district.md: bounds and costs for each size, and the speed targets.
 
-python benchmarks/district.py [--timings] [--nodes 3 6 ...] [--methods dadp ...] [--sddp-seconds 60]
+python benchmarks/district.py [--timings] [--nodes 3 6 ...] [--home-sized] [--methods fvi ...]
 """
 
 import argparse
 import time
+import warnings
 from contextlib import contextmanager
 
 import baselines
 import mg_env
+from baselines.core.cache import default_solution
+from baselines.numerics.estimates import ci95
 
 ID = "Microgrid-District-v0"
-METHODS = ("dadp", "padp", "sddp", "mpc", "rule", "hindsight")
-# The slow methods play the first of the same scenarios, and are compared with dadp on those.
-EPISODES = {"dadp": 5000, "padp": 1000, "rule": 1000}
+METHODS = ("fvi", "dadp", "padp", "sddp", "mpc", "tuned-rule", "rule", "hindsight")
+HOME_SIZED = {"battery": {"capacity_kwh": 13.5, "power_kw": 5}, "solar": {"peak_kw": 6}}
+# The slow methods play the first of the same scenarios, and are compared with fvi on those.
 SLOW_HOUSE_EPISODES = {"sddp": 600, "mpc": 600, "hindsight": 1200}
 
 
@@ -26,28 +29,33 @@ def timed(label):
 
 def compile_kernels():
     model = mg_env.make_model(ID, steps=2)
-    for method in ("dadp", "padp", "mpc", "hindsight"):
+    for method in ("fvi", "dadp", "padp", "mpc", "hindsight"):
         oracle = baselines.solve(model, method)
         oracle.bound()
         baselines.score(oracle, model, 2, compare=False)
 
 
-def results(nodes, methods, sddp_seconds):
-    model = mg_env.make_model(ID, nodes=nodes)
+def results(settings, methods, sddp_seconds):
+    model = mg_env.make_model(ID, **settings)
     reference = None
     for method in methods:
-        options = {"time_limit_s": sddp_seconds} if method == "sddp" else {}
-        oracle = baselines.solve(model, method, **options)
-        oracle.bound()
-        episodes = EPISODES.get(method) or max(20, SLOW_HOUSE_EPISODES[method] // nodes)
+        with timed(f"{settings}, {method}"):
+            if method == "sddp" and sddp_seconds:
+                oracle = baselines.solve(model, method, time_limit_s=sddp_seconds)
+            else:
+                oracle = default_solution(model, method)
+        fast = method not in SLOW_HOUSE_EPISODES
+        episodes = (
+            min(2000, 12_000 // model.nodes) if fast else max(20, SLOW_HOUSE_EPISODES[method] // model.nodes)
+        )
         report = baselines.score(oracle, model, episodes, compare=False)
-        line = f"{nodes} nodes, {method}: {report.mean_cost:.3f} ± {report.ci95:.3f} over {episodes} episodes"
-        if method == "dadp":
+        line = f"  {report.mean_cost:.3f} ± {report.ci95:.3f} over {episodes} episodes"
+        if method == "fvi":
             reference = report.costs
-            line += f"; {100 * (report.mean_cost / report.lower_bound - 1):.2f}% above the bound"
+            line += f"; value {report.value:.4f}, certified gap {report.certified_gap_percent:.2f}%"
         elif reference is not None:
             extra = 100 * (report.costs - reference[:episodes]) / reference[:episodes].mean()
-            line += f"; {extra.mean():+.2f}% ± {baselines.numerics.estimates.ci95(extra):.2f} against dadp"
+            line += f"; {extra.mean():+.2f}% ± {ci95(extra):.2f} against fvi"
         print(f"{line}; bounds {report.lower_bound}, {report.upper_bound}; {report.details}", flush=True)
 
 
@@ -76,13 +84,16 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--timings", action="store_true", help="print only the timings")
     parser.add_argument("--results", action="store_true", help="print only the bounds and costs")
-    parser.add_argument("--nodes", type=int, nargs="+", default=[3, 6, 12, 24, 48])
+    parser.add_argument("--nodes", type=int, nargs="+", default=[2, 3, 6, 12, 48])
+    parser.add_argument("--home-sized", action="store_true", help="13.5 kWh batteries and 6 kW of panels")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    parser.add_argument("--sddp-seconds", type=float, default=60.0)
+    parser.add_argument("--sddp-seconds", type=float, help="in place of its default time limit")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", baselines.AccuracyWarning)  # The details say why a solver stopped.
     compile_kernels()
     if not arguments.timings:
         for nodes in arguments.nodes:
-            results(nodes, arguments.methods, arguments.sddp_seconds)
+            settings = {"nodes": nodes} | (HOME_SIZED if arguments.home_sized else {})
+            results(settings, arguments.methods, arguments.sddp_seconds)
     if not arguments.results:
         timings()
