@@ -53,6 +53,9 @@ class ReadOptions(Section):
         default=None, gt=0, description="Installed solar power, for output given per installed kW."
     )
     cumulative: bool | None = Field(default=None, description="Whether energy columns are running totals.")
+    multiplier: float | None = Field(
+        default=None, gt=0, description="The meter's multiplier, for all but solar and wind output."
+    )
     keep_wild: bool = Field(default=False, description="Whether to keep isolated, implausible readings.")
     stamps: Literal["start", "end"] | None = Field(
         default=None, description="Whether a time marks the `start` or the `end` of its step."

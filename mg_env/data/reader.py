@@ -11,6 +11,7 @@ from mg_env.data.findings import Findings, listed
 from mg_env.data.flows.balance import balanced
 from mg_env.data.flows.gaps import fill_gaps
 from mg_env.data.flows.joining import joined, where_all_are_known
+from mg_env.data.flows.multiplier import multiplied
 from mg_env.data.flows.power import Flow, mark_of, read_flows
 from mg_env.data.flows.screening import screened
 from mg_env.data.meaning.meter_file import MeterFile, parse_file
@@ -113,7 +114,8 @@ def _read_flows(files: list[MeterFile], options: ReadOptions) -> list[Flow]:
     flows = []
     for file in files:
         with _about(file.findings):
-            flows += read_flows(file, roles[file], units[file], mark_of(file, roles, options), options)
+            own = read_flows(file, roles[file], units[file], mark_of(file, roles, options), options)
+            flows += multiplied(own, file, options)
             note_what_is_left(file, roles[file])
     return flows
 

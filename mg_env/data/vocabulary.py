@@ -11,6 +11,8 @@ def _any_of(words: str) -> re.Pattern[str]:
     return re.compile(rf"\b(?:{'|'.join(choices)})\b")
 
 
+MULTIPLIER = _any_of("multiplier* multiplikator ct_ratio meter_constant wandlerfaktor multiplicador")
+
 # What a series measures.
 _DEMAND = "load loads pload demand last lastgang bedarf demanda carga carico electricity_facility"
 DEMAND = _any_of(_DEMAND)

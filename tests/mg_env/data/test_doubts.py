@@ -38,6 +38,8 @@ DOUBTS = [
     (hourly("load,wind", "10,4", "12,7"), "wind_unit", "kW", [6, 5]),
     (hourly("load,wind", "10,0", "12,45"), "ignore", "wind", [10, 12]),
     (hourly("load_kwh", *range(100, 130, 2)), "cumulative", True, [2] * 14 + [np.nan]),
+    (hourly("load_kw,CT ratio", "1,40", "2,40"), "multiplier", 40, [40, 80]),
+    (hourly("load_kw,Multiplier", "1,40", "2,80"), "multiplier", 1, [1, 2]),
     ("time,load\n0,4\n15,5\n", "time_unit", "minutes", [4, 5]),
     ("load\n4,5\n5,25\n", "step_hours", 0.25, [4.5, 5.25]),
     ("4\nNA\n6\n", "step_hours", 1, [4, 5, 6]),
