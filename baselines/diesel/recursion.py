@@ -55,6 +55,14 @@ class DieselRecursion(GridProblem[DieselModel, DpOptions]):
             ahead._asdict(), value, details={"demand_nodes": ahead.table.shape[1]} | grid._asdict()
         )
 
+    def cell_widths_kw(self, levels: Levels) -> dict[str, float]:
+        plant, grid = self.model.plant, self.grid(levels)
+        return {
+            "charge": (plant.max_kwh - plant.min_kwh) / (grid.charge_nodes - 1) / plant.step_hours,
+            "demand": self.model.demand.shock_kw / grid.nodes_per_shock,
+            "outputs": 0.0,  # Fewer outputs make the policy worse, but not its value wrong.
+        }
+
     def scale(self, value: float) -> float:
         return max(value, bellman.jump_cost(self.model.plant))
 

@@ -25,7 +25,9 @@ class DpOptions(GridOptions, NoiseOptions):
 
 
 class FiniteFuelRecursion(GridProblem[FiniteFuelModel, DpOptions]):
-    change_share = 0.4  # Its jumps are small, and the value converges at close to second order.
+    def change_share(self) -> float:
+        """The jumps of many steps smooth each other, so a long horizon converges at close to second order."""
+        return min(max(64 / self.model.steps, 0.4), 1.0)
 
     def axes(self) -> dict[str, bool]:
         axes = {"charge": self.options.charge_nodes is None}
@@ -64,6 +66,14 @@ class FiniteFuelRecursion(GridProblem[FiniteFuelModel, DpOptions]):
             "nodes_per_shock": per_shock,
         }
         return Solution(ahead._asdict(), value, details=details)
+
+    def cell_widths_kw(self, levels: Levels) -> dict[str, float]:
+        plant, (charges, fuels, per_shock) = self.model.plant, self.grid(levels)
+        return {
+            "charge": plant.capacity_kwh / (charges - 1) / plant.step_hours,
+            "fuel": plant.initial_l / (fuels - 1) / (plant.step_hours * plant.l_per_kwh or np.inf),
+            "demand": self.model.demand.shock_kw / per_shock,
+        }
 
     def scale(self, value: float) -> float:
         return bellman.cost_scale(Problem.of(self.model), value)

@@ -22,8 +22,9 @@ from mg_env import Pool
 from mg_env.demand import DemandProcess
 from mg_env.scenarios import consecutive_seeds
 
-_CHECK_EPISODES, _BOUND_EPISODES = 16, 128
-_CHECK_STEPS = 6400  # Short episodes are checked in greater number.
+_FEWEST_CHECK_EPISODES = 16
+_CHECK_STEPS, _BOUND_STEPS = 6400, 51_200  # Played at first, for the error estimate and the upper bound.
+_MOST_STEPS = 200_000
 _MOST_BLUR = 0.01  # The share of the cost beyond which an allowance for a coarse grid is only a guess.
 
 
@@ -51,9 +52,6 @@ OptionsType = TypeVar("OptionsType", bound=NoiseOptions)
 class GridProblem(ABC, Generic[ModelType, OptionsType]):
     """A model's recursion at any levels of refinement."""
 
-    # The error as a share of the change from a grid twice as coarse: 1 at first order, 1/3 at second.
-    change_share = 1.0
-
     def __init__(self, model: ModelType, options: OptionsType) -> None:
         self.model, self.options = model, options
 
@@ -68,6 +66,10 @@ class GridProblem(ABC, Generic[ModelType, OptionsType]):
     def solve(self, levels: Levels) -> Solution: ...
 
     @abstractmethod
+    def cell_widths_kw(self, levels: Levels) -> dict[str, float]:
+        """By axis, the change in one step's demand or output that moves the state by a cell."""
+
+    @abstractmethod
     def scale(self, value: float) -> float:
         """The cost of which errors are a share: the value, unless that is near zero."""
 
@@ -78,6 +80,10 @@ class GridProblem(ABC, Generic[ModelType, OptionsType]):
     @abstractmethod
     def proven_bound(self, path_kw: np.ndarray, cost: float, wanted_gap: float, work_share: float) -> float:
         """A lower bound for a known path, on which the optimum is near `cost`."""
+
+    def change_share(self) -> float:
+        """The error as a share of the change from a grid twice as coarse: 1 at first order, 1/3 at second."""
+        return 1.0
 
     def demand_axis(self) -> dict[str, bool]:
         return {"demand": self.options.nodes_per_shock is None} if self.model.demand.shock_kw else {}
@@ -96,8 +102,6 @@ def solve_to_tolerance(oracle_type: type[Oracle], problem: GridProblem) -> Solut
     """`oracle_type` has a `cost_to_go(steps, states)`."""
     ladder, axes, options = Ladder(problem.solve), problem.axes(), problem.options
 
-    episodes = max(_CHECK_EPISODES, _CHECK_STEPS // problem.model.steps)
-
     def attempt(levels: Levels) -> Attempt:
         solution = ladder.solution(levels)
         value = ladder.value(levels)
@@ -109,16 +113,16 @@ def solve_to_tolerance(oracle_type: type[Oracle], problem: GridProblem) -> Solut
         oracle: Any = oracle_type(problem.model, options, solution)
         costs, *changes = side_by_side(
             [
-                lambda: penalised_costs(oracle, oracle.cost_to_go, episodes),
+                lambda: _policy_costs(oracle, _CHECK_STEPS, options.tolerance * found.scale / 2),
                 *(lambda axis=axis: ladder.change(levels, axis) for axis in axes),
             ]
         )
         for axis, change in zip(axes, changes, strict=True):
-            found.errors[axis] = max(problem.change_share * change, found.errors.get(axis, 0.0))
+            found.errors[axis] = max(problem.change_share() * change, found.errors.get(axis, 0.0))
         unexplained = abs(float(costs.mean()) - value) - (ci95(costs) or 0.0) - sum(found.errors.values())
-        if unexplained > 0:  # It could be any axis's, so the least refined takes it.
-            axis = min(levels or axes, key=lambda axis: levels.get(axis, 0))
-            found.errors[axis] += unexplained
+        if unexplained > 0:  # It could be any axis's, so the coarsest takes it.
+            widths_kw = problem.cell_widths_kw(levels)
+            found.errors[max(levels or axes, key=widths_kw.__getitem__)] += unexplained
         return found
 
     return refine(
@@ -126,11 +130,21 @@ def solve_to_tolerance(oracle_type: type[Oracle], problem: GridProblem) -> Solut
     )
 
 
+def _policy_costs(oracle: Any, first_steps: int, wanted_ci95: float) -> np.ndarray:
+    """Penalised costs of enough episodes for an interval this narrow, as far as a second's work allows."""
+    steps = oracle.model.steps
+    costs = penalised_costs(oracle, oracle.cost_to_go, max(_FEWEST_CHECK_EPISODES, first_steps // steps))
+    shortfall = (ci95(costs) or 0.0) / wanted_ci95 if wanted_ci95 else 0.0
+    episodes = min(int(costs.size * shortfall**2), _MOST_STEPS // steps)
+    return penalised_costs(oracle, oracle.cost_to_go, episodes) if episodes > 2 * costs.size else costs
+
+
 def certified_bound(oracle: Any, problem: GridProblem, relaxation: Relaxation, cell_kwh: float) -> LowerBound:
     """A lower bound. The oracle's solution gets its policy's cost as an upper bound, and the gap."""
     model, solution, options = problem.model, oracle.solution, problem.options
-    costs = penalised_costs(oracle, oracle.cost_to_go, _BOUND_EPISODES)
-    cost, scale = float(costs.mean()), problem.scale(solution.value)
+    scale = problem.scale(solution.value)
+    costs = _policy_costs(oracle, _BOUND_STEPS, options.tolerance * scale / 2)
+    cost = float(costs.mean())
     episodes = options.bound_episodes or FEWEST_EPISODES
     paths_kw = model.weather(consecutive_seeds(Pool.BOUND, episodes if costs.size > 1 else 1))
     if spans_cells(paths_kw, model.step_hours, cell_kwh):
