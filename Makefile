@@ -1,7 +1,14 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+SCRIPTS := Scripts
+else
 PYTHON ?= python3
-BIN := .venv/bin
+SCRIPTS := bin
+endif
+BIN := .venv/$(SCRIPTS)
+LOWEST ?= .venv-lowest
 
-.PHONY: install demo test
+.PHONY: install demo test lowest
 
 install: .venv/installed
 
@@ -18,3 +25,11 @@ test: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+# A quick pass over every command, on the lowest versions that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) tests/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/$(SCRIPTS)/python -m pip install --quiet -c $(LOWEST)/constraints.txt \
+		-e ".[casadi,dask,minari,pettingzoo,tensorboard]" hypothesis pytest
+	$(LOWEST)/$(SCRIPTS)/pytest -q tests/mg_cli/test_platforms.py

@@ -1,6 +1,7 @@
 """Builds a Stable-Baselines3 algorithm and its environments from a recipe."""
 
 import inspect
+import itertools
 import math
 import pkgutil
 from typing import Any
@@ -21,10 +22,13 @@ from baselines.core.cache import default_solution
 from mg_env import InputError, MicrogridVectorEnv, Model, VectorActionMask, VectorForecastObservation
 from mg_env.district import DistrictModel
 from mg_env.errors import unknown_name, whole_number
+from mg_env.limits import MOST_COUNT, require_memory
 from mg_env.scenarios import POOL_SIZE
 
 _ACTIVATIONS = {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh, "silu": torch.nn.SiLU}
 _SET_HERE = ("policy", "env", "seed", "action_noise", "_init_setup_model")
+_LEAST_COUNTS = {"n_steps": 1, "n_epochs": 1, "batch_size": 1, "buffer_size": 1, "train_freq": 1}
+_LEAST_COUNTS |= {"target_update_interval": 1, "policy_delay": 1, "gradient_steps": -1}
 
 
 def algorithm_type(recipe: Recipe) -> Any:
@@ -47,9 +51,14 @@ def training_envs(model: Model, recipe: Recipe) -> VecNormalize:
             return priced(count)
         return AgainstRule(priced(count), priced(count), default_solution(model, first_method(model, "rule")))
 
+    if recipe.forecast_steps:
+        entries = recipe.envs * recipe.forecast_steps * model.known_ahead().shape[1]
+        require_memory(100 * entries, "the environments' forecasts", "lower forecast_steps or envs")
     # Off-policy algorithms have no rollouts: their replay buffer mixes the steps.
     rollout_steps = recipe.hyperparameters.get("n_steps") if recipe.algo.endswith("ppo") else model.steps
-    envs = StaggeredEnvs(model, make_group, recipe.envs, whole_number("n_steps", rollout_steps, 1))
+    envs = StaggeredEnvs(
+        model, make_group, recipe.envs, whole_number("n_steps", rollout_steps, 1, MOST_COUNT)
+    )
     gamma = recipe.hyperparameters.get("gamma", 0.99)
     return VecNormalize(envs, norm_obs=recipe.normalize_observations, clip_reward=np.inf, gamma=gamma)
 
@@ -75,6 +84,8 @@ def new_learner(recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
             raise InputError(
                 f"{key} must be a finite {accepted[key].annotation.__name__}, not {keywords[key]!r}"
             )
+    defaults = {key: one.default for key, one in accepted.items()}
+    _check_sizes(recipe, defaults | keywords, math.prod(envs.observation_space.shape or ()))
     try:
         rate = keywords.get("learning_rate", accepted["learning_rate"].default)
         keywords["learning_rate"] = LinearSchedule(rate, rate * recipe.final_rate_share, 1.0)
@@ -90,11 +101,37 @@ def new_learner(recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
         if recipe.network == "houses":
             policy, network["battery_houses"] = HousePolicy, _battery_houses(recipe, envs)
         learner = algorithm(policy, envs, seed=recipe.seed, **keywords)
-    except (AssertionError, TypeError, ValueError) as error:
+    except (AssertionError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"{recipe.algo} refuses these settings: {error}") from error
     if recipe.first_action_bias:
         learner.policy.action_net.bias.data[0] += recipe.first_action_bias
     return learner
+
+
+def _check_sizes(recipe: Recipe, keywords: dict[str, Any], inputs: int) -> None:
+    """SB3 takes any counts, and fails on them only once training is under way."""
+    counts = {
+        key: whole_number(key, keywords[key], least, MOST_COUNT)
+        for key, least in _LEAST_COUNTS.items()
+        if type(keywords.get(key)) is int
+    }
+    kept = counts.get("buffer_size") or counts.get("n_steps", 1) * recipe.envs
+    # A replay buffer takes memory only as it fills.
+    filled = min(kept, recipe.steps) if "buffer_size" in counts else kept
+    require_memory(
+        8 * filled * (inputs + 8), f"keeping {filled:,} steps", "lower buffer_size, n_steps or envs"
+    )
+    network = keywords["policy_kwargs"]
+    layers = (network.get("net_arch") if isinstance(network, dict) else None) or [256, 256]
+    for widths in layers.values() if isinstance(layers, dict) else [layers]:
+        if not isinstance(widths, list | tuple):
+            raise InputError(f"net_arch must be a list of widths, such as [64,64], not {widths!r:.60}")
+        widths = [inputs, *(whole_number("a width in net_arch", one, 1, MOST_COUNT) for one in widths)]
+        weights = sum(first * second for first, second in itertools.pairwise(widths))
+        batch = (
+            counts.get("batch_size", 1) if "buffer_size" in counts else min(counts.get("batch_size", 1), kept)
+        )
+        require_memory(32 * weights + 16 * batch * sum(widths), "the network", "lower net_arch or batch_size")
 
 
 def _battery_houses(recipe: Recipe, envs: VecNormalize) -> list[int]:

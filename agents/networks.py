@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import io
 import json
 import zipfile
 from collections.abc import Callable, Mapping
@@ -132,7 +133,9 @@ def restore_statistics(envs: VecNormalize, statistics: dict[str, Any]) -> None:
 def save_learner(learner: BaseAlgorithm, path: Path, notes: dict[str, Any]) -> None:
     """An ordinary SB3 zip, with `notes` beside the weights."""
     with replacing(path) as draft:
-        learner.save(draft)
+        content = io.BytesIO()  # Torch would report a full disk as a fault of its own.
+        learner.save(content)
+        draft.write_bytes(content.getvalue())
         with zipfile.ZipFile(draft, "a") as archive:
             archive.writestr(_NOTES, json.dumps(notes))
 

@@ -9,8 +9,10 @@ from typing import Any, Literal
 from pydantic import Field
 
 from baselines import methods
+from baselines.core.oracle import require_solvable
 from mg_env import InputError, Model, Section
 from mg_env.errors import unknown_name
+from mg_env.limits import MOST_EPISODES, MOST_STEPS
 
 # The class of each algorithm, and the kinds of action that it takes.
 ALGORITHMS = {
@@ -24,14 +26,17 @@ ALGORITHMS = {
 
 class Recipe(Section):
     algo: str
-    steps: int = Field(ge=1)
+    steps: int = Field(ge=1, le=10**12)
     envs: int = Field(ge=1, le=2**16)
     seed: int = Field(default=0, ge=0, lt=2**32)
     final_rate_share: float = Field(default=0.0, ge=0)  # The learning rate falls linearly to this share.
     network: Literal["mlp", "houses"] = "mlp"  # "houses" is one small network for all of a district's.
     normalize_observations: bool = False
     forecast_steps: int = Field(
-        default=0, ge=0, description="How many coming steps' known forecasts and prices the agent observes."
+        default=0,
+        ge=0,
+        le=MOST_STEPS,
+        description="How many coming steps' known forecasts and prices the agent observes.",
     )
     action_noise: float | None = Field(default=None, gt=0)  # Gaussian, for TD3 and SAC.
     # Added to the logit of action 0 in a new PPO network. Few random policies ever leave a generator off.
@@ -42,8 +47,8 @@ class Recipe(Section):
     imitation_steps: int = Field(default=0, ge=0)  # Decisions to copy before reinforcement learning.
     teacher: Literal["oracle", "rule"] = "oracle"  # Whose: the model's oracle, or the first of its rules.
     checkpoints: int = Field(default=20, ge=1)
-    validation_episodes: int = Field(default=500, ge=2)
-    threads: int = Field(default=1, ge=1)  # Small networks gain little from more.
+    validation_episodes: int = Field(default=500, ge=2, le=MOST_EPISODES)
+    threads: int = Field(default=1, ge=1, le=1024)  # Small networks gain little from more.
     hyperparameters: dict[str, Any] = Field(default_factory=dict)  # Keywords of the algorithm's class.
 
     @property
@@ -78,6 +83,7 @@ def make_recipe(
     warm_start: bool = False,
 ) -> Recipe:
     """The preset under `overrides`, whose keys are a `Recipe`'s or else the algorithm's own."""
+    require_solvable(model)  # Every checkpoint is scored against the oracle.
     fitting = algorithms(model)
     algo = fitting[0] if algo is None else algorithm_name(algo)
     if algo not in fitting:

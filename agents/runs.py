@@ -90,7 +90,10 @@ class Run:
         return agent
 
     def save_curve(self, curve: Curve) -> None:
-        with replacing(self.folder / CURVE_TABLE) as draft, draft.open("w", newline="") as file:
+        with (
+            replacing(self.folder / CURVE_TABLE) as draft,
+            draft.open("w", encoding="utf-8", newline="") as file,
+        ):
             table = csv.DictWriter(file, list(curve[0]))
             table.writeheader()
             table.writerows(curve)

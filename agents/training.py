@@ -1,7 +1,9 @@
 """Trains an agent, keeps its best checkpoint, and carries on after being killed."""
 
+import dataclasses
 import math
 import os
+import shutil
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -17,18 +19,20 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from agents import learners, networks, runs
+from agents import learners, networks, runs, succession
 from agents.imitation import imitate
 from agents.recipes import Recipe, make_recipe
 from agents.runs import Curve, Run
 from baselines import Scorer
+from baselines.core.interrupts import stop_if_asked
 from baselines.core.progress import task
 from baselines.evaluation.stacks import is_forecast, read_stack
 from mg_env import InputError, Model, Pool, make_model
 from mg_env.errors import import_extra
-from mg_env.files import replacing
+from mg_env.files import locked, replacing, require_writable
 
 _RESUMING = 1  # A purpose of `first_scenario`.
+_LOCK_SECONDS = 2  # Long enough for a worker to notice that its sweep has stopped.
 
 
 def train(
@@ -43,7 +47,8 @@ def train(
 ) -> Run:
     """Train on an environment or an id, into the folder `out`. `overrides` change the preset.
 
-    Training takes an environment's settings and its `ForecastObservation`, and no other wrapper.
+    Training takes an environment's settings and its `ForecastObservation`, and no other wrapper. With
+    `overwrite`, a run that is in `out` stays until the new one has finished.
     """
     model = make_model(env)
     for layer in read_stack(env, model).changing:
@@ -61,39 +66,72 @@ def train_recipe(
 ) -> Run:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"cannot train into {folder}: it is a file")
-    if not overwrite and any((folder / name).exists() for name in runs.FILES):
-        raise InputError(f"{folder} holds a run already: resume it, overwrite it, or choose another folder")
-    run = Run.create(folder, model, recipe)
-    with _torch_for(run):
+    with _torch_for(recipe):
         envs = learners.training_envs(model, recipe)
         learner = learners.new_learner(recipe, envs)
-        logger = _logger(run, tensorboard)
-        # Only now, when the settings are known to work, may an earlier run be lost.
-        for name in runs.FILES:
-            (folder / name).unlink(missing_ok=True)
-        run.save()
-        return _learn(run, learner, envs, [], logger)
+        with locked(folder, _LOCK_SECONDS):
+            replaces = succession.holds_a_run(folder)
+            if replaces and not overwrite:
+                raise InputError(
+                    f"{folder} holds a run already: resume it, overwrite it, or choose another folder"
+                )
+            for name in runs.FILES:
+                require_writable(folder / name)
+            logger = _logger(folder, tensorboard)
+            shutil.rmtree(folder / succession.SUCCESSOR, ignore_errors=True)
+            run = Run.create(folder / succession.SUCCESSOR if replaces else folder, model, recipe)
+            curve: Curve = []
+            with succession.removed_if_it_cannot_start(run.folder, curve):
+                run.save()
+                _learn(run, learner, envs, curve, logger)
+            return _in_place(run, folder)
 
 
 def resume(folder: str | os.PathLike[str], *, tensorboard: bool = False) -> Run:
-    """Carry a run on from its last checkpoint. A finished run is returned as it is."""
-    run = Run.open(folder)
-    if run.outcome is not None:
+    """Carry a run on from its last checkpoint. A finished run is returned as it is.
+
+    Raises `InputError` if the checkpoint is damaged, or another process is training in the folder.
+    """
+    folder = Path(folder)
+    run = Run.open(succession.in_training(folder))
+    if run.outcome is not None and run.folder == folder:
         return run
-    latest = run.folder / runs.LATEST
-    with _torch_for(run):
-        envs = learners.training_envs(run.model, run.recipe)
-        if not latest.is_file():
-            return _learn(run, learners.new_learner(run.recipe, envs), envs, [], _logger(run, tensorboard))
+    with locked(folder, _LOCK_SECONDS), _torch_for(run.recipe):
+        run = Run.open(succession.in_training(folder))  # The lock's last holder may have finished it.
+        if run.outcome is None:
+            envs = learners.training_envs(run.model, run.recipe)
+            learner, curve = _last_checkpoint(run, envs)
+            _learn(run, learner, envs, curve, _logger(folder, tensorboard))
+        return _in_place(run, folder)
+
+
+def _in_place(run: Run, folder: Path) -> Run:
+    if run.folder != folder:
+        succession.take_over(folder)
+    return dataclasses.replace(run, folder=folder)
+
+
+def _last_checkpoint(run: Run, envs: VecNormalize) -> tuple[BaseAlgorithm, Curve]:
+    latest, replay = run.folder / runs.LATEST, run.folder / runs.REPLAY
+    if not latest.is_file():
+        return learners.new_learner(run.recipe, envs), []
+    try:
         notes = networks.read_notes(latest)
         networks.restore_statistics(envs, notes["statistics"])
-        learner = learners.algorithm_type(run.recipe).load(latest, envs, device="cpu")
-        if (run.folder / runs.REPLAY).is_file():
-            learner.load_replay_buffer(run.folder / runs.REPLAY)
-        return _learn(run, learner, envs, notes["curve"], _logger(run, tensorboard))
+        learner, curve = learners.algorithm_type(run.recipe).load(latest, envs, device="cpu"), notes["curve"]
+    except Exception as error:  # Unpickling a damaged file can raise anything.
+        raise InputError(f"{latest} is damaged or cut short: delete it to begin the run again") from error
+    if replay.is_file():
+        try:
+            learner.load_replay_buffer(replay)
+        except Exception as error:
+            raise InputError(
+                f"{replay} is damaged or cut short: delete it to resume with an empty replay buffer"
+            ) from error
+    return learner, curve
 
 
-def _learn(run: Run, learner: BaseAlgorithm, envs: VecNormalize, curve: Curve, logger: Logger) -> Run:
+def _learn(run: Run, learner: BaseAlgorithm, envs: VecNormalize, curve: Curve, logger: Logger) -> None:
     recipe = run.recipe
     learner.set_logger(logger)
     with task(f"Training {run.name}", recipe.steps) as update:
@@ -101,9 +139,15 @@ def _learn(run: Run, learner: BaseAlgorithm, envs: VecNormalize, curve: Curve, l
         if recipe.imitation_steps and not curve:
             imitate(learner, envs, run.model, recipe)
         envs.seed(learners.first_scenario(recipe, _RESUMING, learner.num_timesteps))
-        learner.learn(
-            max(0, recipe.steps - learner.num_timesteps), checkpoints, 10**9, reset_num_timesteps=False
-        )
+        remaining = max(0, recipe.steps - learner.num_timesteps)
+        try:
+            learner.learn(remaining, checkpoints, 10**9, reset_num_timesteps=False)
+        except InputError:
+            raise
+        except (ArithmeticError, AssertionError, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{recipe.algo} failed at step {learner.num_timesteps:,} with these options: {error!r:.300}"
+            ) from error
     run.draw_curve(curve)
     run.outcome = {
         "steps": learner.num_timesteps,
@@ -114,7 +158,6 @@ def _learn(run: Run, learner: BaseAlgorithm, envs: VecNormalize, curve: Curve, l
     run.save()
     for name in (runs.LATEST, runs.REPLAY):
         (run.folder / name).unlink(missing_ok=True)
-    return run
 
 
 class _Checkpoints(BaseCallback):
@@ -129,6 +172,7 @@ class _Checkpoints(BaseCallback):
         self.began_cpu = time.process_time() - earlier["cpu_seconds"]
 
     def _on_step(self) -> bool:
+        stop_if_asked()
         return True
 
     def _on_rollout_start(self) -> None:
@@ -169,8 +213,8 @@ class _Checkpoints(BaseCallback):
             }
         )
         if isinstance(learner, OffPolicyAlgorithm):
-            with replacing(folder / runs.REPLAY) as draft:
-                learner.save_replay_buffer(draft)
+            with replacing(folder / runs.REPLAY) as draft, draft.open("wb") as file:
+                learner.save_replay_buffer(file)
         notes = {"statistics": statistics, "curve": self.curve, "forecast_steps": forecast_steps}
         networks.save_learner(learner, folder / runs.LATEST, notes)
         self.run.save_curve(self.curve)
@@ -185,19 +229,19 @@ def _standing(point: dict[str, Any], model: Model) -> str:
     return f"costs {point['mean_cost']:.4g} {model.currency}"
 
 
-def _logger(run: Run, tensorboard: bool) -> Logger:
+def _logger(folder: Path, tensorboard: bool) -> Logger:
     if not tensorboard:
         return Logger(None, [])
     import_extra("tensorboard", "tensorboard")
-    return configure(str(run.folder / "tensorboard"), ["tensorboard"])
+    return configure(str(folder / "tensorboard"), ["tensorboard"])
 
 
 @contextmanager
-def _torch_for(run: Run) -> Iterator[None]:
+def _torch_for(recipe: Recipe) -> Iterator[None]:
     """A fixed thread count makes a seed repeatable; checking each distribution's arguments is slow."""
     distribution = torch.distributions.Distribution
     threads, validating = torch.get_num_threads(), distribution._validate_args
-    torch.set_num_threads(run.recipe.threads)
+    torch.set_num_threads(recipe.threads)
     distribution.set_default_validate_args(False)
     try:
         yield

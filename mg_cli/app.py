@@ -1,10 +1,13 @@
 """The commands, and how a mistake ends the program."""
 
+import errno
+import os
 import sys
 from typing import NoReturn
 
 import typer
 
+from baselines.core import interrupts
 from mg_cli import (
     backtest,
     dataset,
@@ -15,11 +18,19 @@ from mg_cli import (
     listing,
     score,
     solve,
+    streams,
     study,
     sweep,
     train,
 )
 from mg_env import InputError
+
+_INTERRUPTED = 130
+# Errors that come from a disk or a path, and so from no bug.
+_FAULTS_OF_PLACE = {
+    *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EPIPE),
+    *(errno.ENAMETOOLONG, errno.ELOOP, errno.ENOTDIR, errno.EISDIR),
+}
 
 app = typer.Typer(
     help="Microgrid environments that come with their answers.",
@@ -42,19 +53,49 @@ app.command()(front.front)
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    streams.accept_any_text()
+    with interrupts.reliable_interrupts():
+        status = _run(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None and interrupts.helpers_remain():
+        # Python's own exit would unload the libraries in which abandoned work is still running.
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
+
+
+def _run(arguments: list[str]) -> int:
     try:
         status = app(arguments or ["--help"], prog_name="mg-env", standalone_mode=False)
+        sys.stdout.flush()
+    except (KeyboardInterrupt, typer.Abort):
+        status = _INTERRUPTED
     except InputError as error:
-        _refuse(str(error))
+        return _refuse(str(error))
+    except MemoryError as error:
+        return _refuse(f"out of memory: use a smaller problem or fewer episodes. {error}")
+    except OSError as error:
+        if error.errno not in _FAULTS_OF_PLACE:
+            raise
+        _drop_unwritten_output()
+        return _refuse(f"{error.filename or 'cannot write'}: {error.strerror}")
     except Exception as error:
         # Typer's usage errors have no public base class that all its versions share.
         if not hasattr(error, "format_message"):
             raise
-        _refuse(error.format_message())
-    sys.exit(status or 0)
+        return _refuse(error.format_message())
+    if status == _INTERRUPTED:
+        print("mg-env: interrupted", file=sys.stderr)
+    return status or 0
 
 
-def _refuse(message: str) -> NoReturn:
+def _drop_unwritten_output() -> None:
+    """Python would try again at exit, and print a second error."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _refuse(message: str) -> int:
     print("mg-env: error:", " ".join(message.split()), file=sys.stderr)
-    sys.exit(2)
+    return 2

@@ -9,6 +9,7 @@ import typer
 
 from baselines.evaluation.sources import find_policy, import_object, import_user_module
 from mg_env import InputError, Model
+from mg_env.limits import MOST_EPISODES
 from mg_env.registry import build_model
 from mg_env.settings import parse_assignments
 
@@ -32,7 +33,9 @@ Options = Annotated[
     list[str] | None,
     typer.Option("--option", metavar="KEY=VALUE", help="Change one option of the method. Repeatable."),
 ]
-EpisodeCount = Annotated[int, typer.Option("--episodes", min=1, help="How many scenarios to score on.")]
+EpisodeCount = Annotated[
+    int, typer.Option("--episodes", min=1, max=MOST_EPISODES, help="How many scenarios to score on.")
+]
 Steps = Annotated[int | None, typer.Option("--steps", help="Environment steps. By default, the preset's.")]
 WarmStart = Annotated[bool, typer.Option("--warm-start", help="Imitate the oracle first.")]
 Workers = Annotated[
@@ -53,6 +56,9 @@ VecNormalize = Annotated[
         metavar="FILE",
         help="A zip's VecNormalize statistics, or 'none'. By default, those beside it.",
     ),
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace whatever is where an output goes, unless it is an input.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 

@@ -28,6 +28,7 @@ def dataset(
     as_json: arguments.Json = False,
     wrapper: arguments.Wrapper = None,
     vecnormalize: arguments.VecNormalize = None,
+    overwrite: arguments.Overwrite = False,
 ) -> None:
     """Record trajectories as a Minari data set. Needs the minari extra."""
     model = arguments.model_from(env, config, assignments)
@@ -36,7 +37,15 @@ def dataset(
         load, wrap = arguments.agent_loader(vecnormalize, sources), arguments.wrapper_from(wrapper)
         policies = [find_policy(source, model, load) for source in sources]
         made = baselines.make_dataset(
-            dataset_id, model, policies, episodes, epsilon=epsilon, seed=seed, folder=out, wrapper=wrap
+            dataset_id,
+            model,
+            policies,
+            episodes,
+            epsilon=epsilon,
+            seed=seed,
+            folder=out,
+            wrapper=wrap,
+            overwrite=overwrite,
         )
     path = str(Path(made.storage.data_path).parent)
     if as_json:

@@ -10,7 +10,7 @@ import baselines
 from baselines.evaluation.scoring import DEFAULT_EPISODES
 from baselines.evaluation.tables import number, with_interval
 from mg_cli import arguments, output
-from mg_env.files import require_writable
+from mg_cli.destinations import Destinations
 
 
 def explain(
@@ -26,16 +26,17 @@ def explain(
     as_json: arguments.Json = False,
     wrapper: arguments.Wrapper = None,
     vecnormalize: arguments.VecNormalize = None,
+    overwrite: arguments.Overwrite = False,
 ) -> None:
     """Split a policy's regret among its decisions, by the oracle's action values."""
-    if figures:
-        require_writable(figures / "regret.png")
+    destinations = Destinations(overwrite, config, assignments, (env, policy, wrapper, vecnormalize))
+    destinations.claim_figures(figures, ["regret", "control-maps"])
     with output.working():
         model, found = arguments.model_and_policy(env, policy, config, assignments, vecnormalize)
         wrap = arguments.wrapper_from(wrapper)
         explanation = baselines.explain(found, model, episodes, costliest=costliest, wrapper=wrap)
         if figures:
-            output.save_figures(explanation.figures(), figures)
+            destinations.save_figures(explanation.figures(), figures)
     if as_json:
         output.print_json(explanation.to_dict())
         return

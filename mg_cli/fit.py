@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import typer
 
 from baselines.evaluation.tables import number
-from mg_cli import arguments, output
+from mg_cli import arguments, kinds, output
+from mg_cli.destinations import Destinations
 from mg_env import InputError, fit_site
 from mg_env.data import ReadOptions
 from mg_env.data.findings import as_flags
-from mg_env.data.reader import file_paths
-from mg_env.files import require_writable
+from mg_env.files import is_stream
 
 
 def fit(
@@ -34,13 +34,13 @@ def fit(
     **read_options: Any,
 ) -> None:
     """Fit a site's demand to its readings, and propose a plant for it."""
+    destinations = Destinations(overwrite, sources=data)
     if out:
-        require_writable(out)
-        is_data = out.exists() and any(path.exists() and out.samefile(path) for path in file_paths(data))
-        if out.suffix.lower() == ".png" or is_data:
+        if out.suffix.lower() == ".png":
             raise InputError(f"--out {out} is not a place for the site's TOML: name one like site.toml")
-        if out.exists() and not overwrite:
-            raise InputError(f"{out} exists already: pass --overwrite to replace it")
+        destinations.claim(out, kinds.never)
+        if drawn := not is_stream(out):  # A pipe has no folder in which to draw.
+            destinations.claim_figures(out.parent, [f"{out.stem}-fit"])
     given = {key: value for key, value in read_options.items() if value is not None}
     with output.working():
         try:
@@ -53,7 +53,8 @@ def fit(
         if out:
             site.save(out)
             output.note(f"Wrote {out}")
-            output.save_figures({f"{out.stem}-fit": site.figure()}, out.parent)
+            if drawn:
+                destinations.save_figures({f"{out.stem}-fit": site.figure()}, out.parent)
     if as_json:
         output.print_json(site.summary | {"notes": notes})
         return

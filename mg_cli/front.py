@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from baselines.evaluation.scoring import DEFAULT_EPISODES
-from mg_cli import arguments, output
+from mg_cli import arguments, kinds, output
+from mg_cli.destinations import Destinations
+from mg_cli.solve import save_oracle
 from mg_env import InputError, Model
-from mg_env.files import require_writable
 from mg_env.settings import parse_assignments
 
 if TYPE_CHECKING:
@@ -34,28 +35,32 @@ def front(
     config: arguments.Config = None,
     assignments: arguments.Assignments = None,
     as_json: arguments.Json = False,
+    overwrite: arguments.Overwrite = False,
 ) -> None:
     """Search for the trade-offs between revenue, emissions and shed load, and pick a policy."""
     from baselines import grid_tied  # Late, so that other commands need not wait for its solvers.
 
     model = arguments.model_from(env, config, assignments)
     grid_tied.check_pick(pick)
-    for path in filter(None, (out, csv, figures and figures / "front.png")):
-        require_writable(path)
+    destinations = Destinations(overwrite, config, assignments, (env, load))
+    destinations.claim(out, kinds.oracle)
+    destinations.claim(csv, kinds.front_table)
+    destinations.claim_figures(figures, grid_tied.PolicySearch.figure_names)
     with output.working():
         loaded = _loaded(load, model, options) if load else None
+        grid_tied.PolicySearch.options_type.from_layers(chosen := parse_assignments(options or []))
         reference = grid_tied.reference_front(model, weightings, episodes, reference_point=reference_point)
-        search = loaded or grid_tied.search_front(model, **parse_assignments(options or []))
+        search = loaded or grid_tied.search_front(model, **chosen)
         try:
             search = search if pick is None else search.pick(pick)
         finally:
             if out:  # A row that the front turns out to lack must not cost the search.
-                search.save(out)
+                save_oracle(search, out)
         study = grid_tied.study_front(search, reference)
         if csv:
             study.to_csv(csv)
         if figures:
-            output.save_figures(study.figures(), figures)
+            destinations.save_figures(study.figures(), figures)
     if as_json:
         output.print_json(study.summary())
     else:

@@ -2,13 +2,17 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mg_cli import arguments, output
+from mg_cli import arguments, kinds, output
+from mg_cli.destinations import Destinations
 from mg_env import InputError
 from mg_env.files import require_writable, write_text
+
+if TYPE_CHECKING:
+    from agents.leaderboard import Contest
 
 
 def leaderboard(
@@ -47,6 +51,7 @@ def leaderboard(
     seconds: Annotated[
         float | None, typer.Option(min=0, help="The processor time that a seed took to train.")
     ] = None,
+    overwrite: arguments.Overwrite = False,
 ) -> None:
     """Score entries on fixed scenarios, and rank the stored results. Exits with 1 if an entry fails."""
     from agents.leaderboard import Contest, boards, formats, page, rank, read_results
@@ -60,14 +65,19 @@ def leaderboard(
     if seeds and not len(seeds) == len(set(seeds)) == len(entries or []):
         raise InputError("give a different --seed for each entry, or give none")
     statistics = arguments.statistics_file(vecnormalize, entries or [])
-    for path in filter(None, (markdown, csv, html)):
-        require_writable(path)
+    sources = [env, *(entries or []), wrapper, vecnormalize]
+    destinations = Destinations(overwrite, config, assignments, [*sources, results])
+    destinations.claim(markdown, kinds.board_markdown)
+    destinations.claim(csv, kinds.board_table)
+    destinations.claim(html, kinds.board_page)
 
     failures, contest = [], None
     if env is not None:
         contest = Contest(
             arguments.model_from(env, config, assignments), results, episodes or boards.EPISODES
         )
+        if not check and (entries or contest.missing_methods(all_methods)):
+            _claim_results(Destinations(overwrite, config, assignments, sources), contest)
         with output.working():
             wrap = arguments.wrapper_from(wrapper)
             if check and not entries:
@@ -110,3 +120,11 @@ def leaderboard(
             output.print_table(("Failed", "Reason"), [(one.name, one.reason) for one in failures])
     if failures:
         raise typer.Exit(1)
+
+
+def _claim_results(destinations: Destinations, contest: "Contest") -> None:
+    """A result's name is known only once it is scored, so every file with such a name is checked."""
+    folder = contest.folder / contest.board.folder_name
+    for path in folder.glob(f"*-{'[0-9a-f]' * 6}.json"):
+        destinations.claim(path, kinds.result)
+    require_writable(folder / "result.json")

@@ -1,12 +1,13 @@
 """Results on standard output, and all else on standard error."""
 
 import json
+import math
+import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -15,18 +16,35 @@ from rich.text import Text
 
 from baselines import Report, show_progress
 from baselines.evaluation.tables import number, with_interval
+from mg_cli.streams import printable
 from mg_env.settings import flatten
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_warned: set[str] = set()  # What standard error has shown since the work began.
 
 
 @contextmanager
 def working() -> Iterator[None]:
     """Show progress, and keep whatever a policy or a solver prints out of the result."""
+    _warned.clear()
     with redirect_stdout(sys.stderr), show_progress(), warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: note(f"mg-env: warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: _warn(str(message))
         yield
+
+
+def _warn(message: str) -> None:
+    if message not in _warned:
+        _warned.add(message)
+        note(f"mg-env: warning: {message}")
+
+
+def _streams_meet() -> bool:
+    """Whether the reader of standard output sees standard error too, as on a terminal."""
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno()) or (
+            sys.stdout.isatty() and sys.stderr.isatty()
+        )
+    except (OSError, ValueError):
+        return False
 
 
 def note(message: str) -> None:
@@ -34,12 +52,21 @@ def note(message: str) -> None:
 
 
 def print_json(content: Mapping[str, Any]) -> None:
-    print(json.dumps(content, allow_nan=False))
+    print(json.dumps(_finite(content), allow_nan=False))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, so a ratio that overflowed is null, like any figure that does not apply."""
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> None:
     """Cells are plain text, never markup. Numbers are set to the right, and empty columns left out."""
-    rows = list(rows)
+    header, rows = list(map(printable, header)), [list(map(printable, row)) for row in rows]
     used = [column for column in range(len(header)) if any(row[column] for row in rows)]
     header, rows = [header[column] for column in used], [[row[column] for column in used] for row in rows]
     table = Table(
@@ -73,23 +100,19 @@ def print_report(report: Report, as_json: bool, **extra: Any) -> None:
         "oracle's certified gap": _percent(report.certified_gap_percent),
         "solved in": "" if report.solve_seconds is None else f"{report.solve_seconds:.2f} s",
     }
-    for key, value in flatten({"per episode": report.metrics, **report.details, **extra}).items():
+    details = dict(report.details)
+    if isinstance(bound := details.get("bound"), Mapping) and bound.get("samples", 2) <= 1:
+        del details["bound"]  # It is proven, so it has no interval, and "lower bound" says it all.
+    for key, value in flatten({"per episode": report.metrics, **details, **extra}).items():
         if not isinstance(value, list):
             fields[key.replace(".", ": ")] = number(value) if isinstance(value, float) else str(value)
     kind = " (a bound: it sees the future)" if report.kind == "bound" else ""
     print(f"{report.policy}{kind} on {report.env}, {report.episodes:,} episodes")
     print_table(("", ""), [(name, text) for name, text in fields.items() if text])
     for warning in report.warnings:
-        print(f"Warning: {warning}")
+        if not (warning in _warned and _streams_meet()):
+            print(f"Warning: {warning}")
 
 
 def _percent(value: float | None) -> str:
     return "" if value is None else f"{value:z.2f}%"
-
-
-def save_figures(figures: Mapping[str, "Figure"], folder: Path) -> None:
-    from mg_env.rendering import save_figure
-
-    for name, figure in figures.items():
-        save_figure(figure, folder / f"{name}.png")
-    note(f"Drew {', '.join(f'{name}.png' for name in figures)} in {folder}")

@@ -9,8 +9,8 @@ import baselines
 from baselines.evaluation.policies import policy_name
 from baselines.evaluation.scoring import DEFAULT_EPISODES
 from mg_cli import arguments, output
+from mg_cli.destinations import Destinations
 from mg_env import Model, Pool
-from mg_env.files import require_writable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,17 +27,18 @@ def score(
     as_json: arguments.Json = False,
     wrapper: arguments.Wrapper = None,
     vecnormalize: arguments.VecNormalize = None,
+    overwrite: arguments.Overwrite = False,
 ) -> None:
     """Score a policy against the oracle and the rules, on the same scenarios."""
     seed = Pool.TEST if seed is None else seed
-    if figures:
-        require_writable(figures / "episode.png")
+    destinations = Destinations(overwrite, config, assignments, (env, policy, wrapper, vecnormalize))
+    destinations.claim_figures(figures, ["episode"])
     with output.working():
         model, found = arguments.model_and_policy(env, policy, config, assignments, vecnormalize)
         wrap = arguments.wrapper_from(wrapper)
         report = baselines.score(found, model, episodes, seed=seed, wrapper=wrap)
         if figures:
-            output.save_figures(episode_picture(found, model, seed, wrap), figures)
+            destinations.save_figures(episode_picture(found, model, seed, wrap), figures)
     output.print_report(report, as_json)
 
 

@@ -1,17 +1,24 @@
 """`mg-env solve`."""
 
+import itertools
+import os
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import baselines
-from baselines.core.registry import solve_with
+from baselines.core.registry import find_method, solve_with
+from baselines.evaluation.playing import Scenarios
 from baselines.evaluation.scoring import DEFAULT_EPISODES
-from mg_cli import arguments, output
+from mg_cli import arguments, kinds, output
+from mg_cli.destinations import Destinations
 from mg_cli.score import episode_picture
-from mg_env.files import require_writable
+from mg_env import Pool
+from mg_env.files import is_stream
 from mg_env.settings import parse_assignments
+
+_EPISODES_AFTER_CTRL_C = 20
 
 
 def solve(
@@ -25,23 +32,37 @@ def solve(
     config: arguments.Config = None,
     assignments: arguments.Assignments = None,
     as_json: arguments.Json = False,
+    overwrite: arguments.Overwrite = False,
 ) -> None:
     """Solve an environment with one of its methods, and score the result."""
     model = arguments.model_from(env, config, assignments)
-    for path in filter(None, (out, figures and figures / "episode.png")):
-        require_writable(path)
+    destinations = Destinations(overwrite, config, assignments, [env])
+    destinations.claim(out, kinds.oracle)
+    destinations.claim_figures(figures, ["episode", *find_method(model, method).figure_names])
+    Scenarios.of(model, episodes, Pool.TEST)  # Too many are refused now, and not after the solve.
     with output.working():
         oracle = solve_with(model, method, parse_assignments(options or []))
-        interrupted = oracle.solution.interrupted
+        stopped = oracle.solution.interrupted
         try:
-            if bound and not interrupted:
+            if bound and not stopped:
                 oracle.bound()
         except KeyboardInterrupt:
+            stopped = True
             output.note("Stopped the lower bound; the solution is kept.")
         finally:
             if out:
-                oracle.save(out)
-        report = baselines.score(oracle, model, episodes, compare=not interrupted)
+                save_oracle(oracle, out)
+        episodes = min(episodes, _EPISODES_AFTER_CTRL_C) if stopped else episodes
+        report = baselines.score(oracle, model, episodes, compare=not stopped)
         if figures:
-            output.save_figures(episode_picture(oracle, model) | oracle.figures(), figures)
+            destinations.save_figures(episode_picture(oracle, model) | oracle.figures(), figures)
     output.print_report(report, as_json)
+
+
+def save_oracle(oracle: baselines.Oracle, path: Path) -> None:
+    """An interrupted solution is not whole, so it goes beside an earlier file and not in its place."""
+    if oracle.solution.interrupted and path.is_file() and path.stat().st_size and not is_stream(path):
+        others = (path.with_stem(f"{path.stem}-interrupted-{number}") for number in itertools.count(1))
+        earlier, path = path, next(other for other in others if not os.path.lexists(other))
+        output.note(f"{earlier} stays as it was, and the interrupted solution goes to {path}.")
+    oracle.save(path)

@@ -7,8 +7,8 @@ import typer
 
 from baselines import studies
 from baselines.evaluation.scoring import DEFAULT_EPISODES
-from mg_cli import arguments, output
-from mg_env.files import require_writable
+from mg_cli import arguments, kinds, output
+from mg_cli.destinations import Destinations
 from mg_env.settings import parse_assignments
 
 
@@ -24,10 +24,13 @@ def study(
     config: arguments.Config = None,
     assignments: arguments.Assignments = None,
     as_json: arguments.Json = False,
+    overwrite: arguments.Overwrite = False,
 ) -> None:
     """Answer a design question, by solving over a range of settings."""
     model = arguments.model_from(env or studies.study_kind(name).default_env, config, assignments)
-    require_writable(out / "study.csv")
+    kind, destinations = studies.study_kind(name), Destinations(overwrite, config, assignments, [env])
+    destinations.claim(out / f"{name}.csv", kinds.beginning_with(kind.header))
+    destinations.claim_figures(out, [name, f"{name}-maps"] if kind.draws_maps else [name])
     with output.working():
         found = studies.run_study(name, model, episodes, parse_assignments(options or []))
         output.note(f"Wrote {', '.join(map(str, found.save(out)))}")

@@ -1,7 +1,11 @@
 """`mg-env sweep`."""
 
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -26,16 +30,17 @@ def sweep(
     config: arguments.Config = None,
     assignments: arguments.Assignments = None,
     as_json: arguments.Json = False,
+    overwrite: arguments.Overwrite = False,
 ) -> None:
     """Train over environments, algorithms and seeds, skipping what is done. Exits with 1 if a job fails."""
     import agents
 
     models = [arguments.model_from(one, config, assignments) for one in env or [arguments.DEFAULT_ENV]]
     overrides = parse_assignments(options or []) | ({} if steps is None else {"steps": steps})
-    with output.working():
+    with output.working(), _terminating_cleanly():
         outcomes = agents.sweep(
             models, out, algo or (), seed or (0, 1, 2), overrides,
-            warm_start=warm_start, workers=workers, scheduler=scheduler,
+            warm_start=warm_start, workers=workers, scheduler=scheduler, overwrite=overwrite,
         )  # fmt: skip
     rows = [(str(one.folder), one.status, one.reason) for one in outcomes]
     if as_json:
@@ -46,3 +51,20 @@ def sweep(
         output.print_table(("Run", "Status", "Reason"), rows)
     if any(one.status == "failed" for one in outcomes):
         raise typer.Exit(1)
+
+
+@contextmanager
+def _terminating_cleanly() -> Iterator[None]:
+    """Let SIGTERM unwind the sweep, which then stops its workers and removes its own files."""
+
+    def leave(number: int, frame: Any) -> NoReturn:
+        raise SystemExit(128 + number)
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, leave)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -8,7 +8,8 @@ import typer
 
 import baselines
 from baselines.evaluation.scoring import DEFAULT_EPISODES
-from mg_cli import arguments, output
+from mg_cli import arguments, kinds, output
+from mg_cli.destinations import Destinations
 from mg_env import InputError
 from mg_env.files import write_json
 from mg_env.settings import parse_assignments
@@ -23,7 +24,9 @@ def train(
     warm_start: arguments.WarmStart = False,
     out: Annotated[Path | None, typer.Option(help="The run folder. By default, a new one in runs/.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Carry on a run that was stopped.")] = False,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in --out.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the run in --out, once this one has finished.")
+    ] = False,
     tensorboard: Annotated[bool, typer.Option("--tensorboard", help="Write TensorBoard logs.")] = False,
     episodes: arguments.EpisodeCount = DEFAULT_EPISODES,
     config: arguments.Config = None,
@@ -32,7 +35,9 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3, and score it against the oracle."""
     import agents
+    from agents import runs
     from agents.recipes import algorithm_name, make_recipe
+    from agents.succession import in_training
 
     if resume and overwrite:
         raise InputError("choose one of --resume and --overwrite")
@@ -40,16 +45,24 @@ def train(
     overrides = parse_assignments(options or []) | given
     # A given id comes first, as its module may have to register it before a saved run can be read.
     model = arguments.model_from(env, config, assignments) if env else None
-    saved = agents.Run.open(out).model if resume and out else None
+    saved = agents.Run.open(in_training(out)).model if resume and out else None
     if saved and (model is None or model.env_id == saved.env_id):
         model = arguments.model_from(saved.env_id, config, assignments, saved.settings.model_dump())
     model = model or arguments.model_from(arguments.DEFAULT_ENV, config, assignments)
     if out is None:
         recipe = make_recipe(model, algo, overrides, warm_start)
         out = _default_folder(f"{model.env_id}-{recipe.algo}-seed{recipe.seed}", resume or overwrite)
+    destinations = Destinations(None, config, assignments, [env])
+    for name in runs.FILES:
+        destinations.require_no_input(out / name)
+    if resume and (out / runs.RECORD).is_file() and in_training(out) == out:
+        destinations.claim(out / runs.REPORT, kinds.report)
+        if agents.Run.open(out).outcome is None:
+            destinations.claim(out / runs.CURVE_TABLE, kinds.curve_table)
+            destinations.claim(out / runs.CURVE_PICTURE, kinds.picture)
     with output.working():
         if resume:
-            run = agents.Run.open(out)
+            run = agents.Run.open(in_training(out))
             again = overrides | ({"algo": algorithm_name(algo)} if algo else {})
             if warm_start and not run.recipe.sees_oracle:
                 raise InputError(f"the run in {out} began without a warm start")
@@ -66,7 +79,7 @@ def train(
                 tensorboard=tensorboard,
             )
         report = baselines.score(run.agent(), run.model, episodes)
-        write_json(run.folder / agents.runs.REPORT, report.to_dict())
+        write_json(run.folder / runs.REPORT, report.to_dict())
     output.print_report(report, as_json, run=str(run.folder), training=run.outcome)
 
 

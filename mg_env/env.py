@@ -64,10 +64,13 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
             self._action[0] = action
             if first_outside(self._action.ravel(), -1.0, 1.0, False) < 0:
                 return self._action
-        if np.shape(action) != self.action_space.shape:
+        try:
+            shape = np.shape(action)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"the action is not an array of numbers: {error}") from None
+        if shape != self.action_space.shape:
             raise InputError(
-                f"the action has shape {np.shape(action)}, but {self.action_space} "
-                f"needs {self.action_space.shape}"
+                f"the action has shape {shape}, but {self.action_space} needs {self.action_space.shape}"
             )
         return self.episodes.checked([action], beyond_box)
 

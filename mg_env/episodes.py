@@ -9,6 +9,7 @@ from gymnasium.error import ResetNeeded
 
 from mg_env.errors import InputError, unknown_name
 from mg_env.jit import kernel
+from mg_env.limits import require_memory
 from mg_env.model import Model
 from mg_env.scenarios import POOL_SIZE, following_seeds
 
@@ -23,6 +24,10 @@ class Episodes:
         if render_mode not in (None, "rgb_array"):
             raise unknown_name("render mode", render_mode, ["rgb_array"])
         self.model = model
+        # A step copies these, and a vector environment's spaces hold each observation's bounds.
+        width = 4 * model.observation_space.shape[0] + model.state_size + 2 * len(model.info_keys)
+        width += model.steps * len(model.info_keys) if render_mode else 0
+        require_memory(8 * count * width, f"stepping {count:,} episodes at once", "use fewer")
         self.batch = model.new_batch(count)
         self.started = False
         self.running = False

@@ -20,10 +20,12 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {name!r}; choose from: {', '.join(known) or 'there are none'}")
 
 
-def whole_number(name: str, value: object, minimum: int) -> int:
-    """`value` as an int, if it is a whole number of at least `minimum`."""
+def whole_number(name: str, value: object, minimum: int, maximum: int | None = None) -> int:
+    """`value` as an int, if it is a whole number from `minimum` to `maximum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+    if maximum is not None and int(value) > maximum:
+        raise InputError(f"{name} can be at most {maximum:,}, not {int(value):,}")
     return int(value)
 
 

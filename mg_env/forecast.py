@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from mg_env.demand import DEMAND_LIMIT
 from mg_env.env import MicrogridEnv
 from mg_env.errors import InputError, whole_number
+from mg_env.limits import MOST_STEPS, require_memory
 from mg_env.model import Model
 from mg_env.wrappers import MicrogridVectorWrapper, MicrogridWrapper, microgrid_under
 
@@ -19,7 +20,7 @@ class Forecast:
     """What a model knows in advance about the `steps` steps after the current one."""
 
     def __init__(self, model: Model, steps: int) -> None:
-        self.model, self.steps = model, whole_number("steps", steps, 1)
+        self.model, self.steps = model, whole_number("steps", steps, 1, MOST_STEPS)
         known = model.known_ahead().astype(np.float32)
         if not known.size:
             raise InputError(f"{model.env_id} has no forecast or prices: its model lacks known_ahead")
@@ -81,6 +82,8 @@ class VectorForecastObservation(MicrogridVectorWrapper):
         super().__init__(env, "ForecastObservation")
         self.forecast = Forecast(self._microgrid.model, steps)
         self.single_observation_space = self.forecast.space(env.single_observation_space)
+        entries = self.num_envs * self.single_observation_space.shape[0]
+        require_memory(20 * entries, f"{self.num_envs:,} forecasts of {steps:,} steps", "use fewer of either")
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:

@@ -30,11 +30,6 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
-def parallel_kernel(function: Function) -> Function:
-    """Compile with `numba.prange` loops spread over the cores."""
-    return _compile(function, parallel=True)
-
-
 def _compile(function: Function, **flags: bool) -> Function:
     # Numba watches only a kernel's own file, so an oracle would keep physics that has since changed.
     # It names cache files after the function: a digest of what the file imports goes into that name.

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mg_env.errors import InputError, unknown_name
+from mg_env.limits import LARGEST_NUMBER, require_memory
 from mg_env.settings import Section, flatten
 
 if TYPE_CHECKING:
@@ -148,7 +149,7 @@ class Model(ABC, Generic[Settings]):
                 raise unknown_name("reset option", name, [key])
         try:
             weather = np.asarray(options[key], dtype=np.float64)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{key} must be an array of numbers: {error}") from None
         if weather.shape not in (shape, (episodes, *shape)):
             each = f", or {(episodes, *shape)} for one in each episode" if episodes > 1 else ""
@@ -156,4 +157,9 @@ class Model(ABC, Generic[Settings]):
         if not np.isfinite(weather).all():
             where = np.argwhere(~np.isfinite(weather))[0].tolist()
             raise InputError(f"{key} has NaN or infinity at index {where}")
+        if np.abs(weather).max(initial=0) > LARGEST_NUMBER:
+            raise InputError(f"{key} can be at most {LARGEST_NUMBER:g} in size")
+        require_memory(
+            8 * episodes * np.prod(shape, dtype=float), f"replaying {episodes:,} episodes", "use fewer"
+        )
         return np.broadcast_to(weather, (episodes, *shape)).copy()

@@ -1,12 +1,16 @@
 """Pictures without a screen: the palette and the canvas that every model draws on."""
 
 import os
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from mg_env.files import replacing
+from mg_env.files import PICTURE_MAKER, replacing
 from mg_env.model import Columns, Model
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -19,9 +23,22 @@ UNSERVED = "#CC79A7"
 LINES = (BATTERY, GENERATOR, SURPLUS, SOLAR, UNSERVED, DEMAND)
 
 
+class PlainTextFigure(Figure):
+    """Draws its text as it is written. Matplotlib would take any text with two $ for a formula."""
+
+    def draw(self, renderer: Any) -> None:
+        # An axis writes its own powers of ten as formulas.
+        numbers = {
+            text for axis in self.findobj(Axis) for text in axis.findobj(Text) if text is not axis.label
+        }
+        for text in set(self.findobj(Text)) - numbers:
+            text.set(parse_math=False, usetex=False)
+        super().draw(renderer)
+
+
 def new_figure(width_inches: float = 9.6, height_inches: float = 5.6) -> Figure:
     """A figure that needs no display and leaves pyplot's global state alone."""
-    figure = Figure(figsize=(width_inches, height_inches), dpi=100, layout="constrained")
+    figure = PlainTextFigure(figsize=(width_inches, height_inches), dpi=100, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 
@@ -36,8 +53,11 @@ def episode_figure(model: Model, history: Columns, title: str | None = None) -> 
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    mark: dict[str, Any] = (
+        {"metadata": {"Software": PICTURE_MAKER}} if Path(path).suffix.lower() == ".png" else {}
+    )
     with replacing(path) as draft:
-        figure.savefig(draft)
+        figure.savefig(draft, **mark)
 
 
 def to_rgb(figure: Figure) -> np.ndarray:

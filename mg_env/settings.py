@@ -7,12 +7,14 @@ import tomllib
 import typing
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pydantic
 
+from mg_env import limits
 from mg_env.errors import InputError, unknown_name
+from mg_env.files import read_bytes
 
 SITE_FORMAT_VERSION = 1
 
@@ -21,6 +23,7 @@ class Section(pydantic.BaseModel):
     """A frozen, validated group of settings. Check across keys in a `model_validator`."""
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    limited: ClassVar[bool] = True  # False for a record of what happened, which may hold any number.
 
     @classmethod
     def from_layers(cls, *layers: Mapping[str, Any]) -> Self:
@@ -29,6 +32,8 @@ class Section(pydantic.BaseModel):
             return cls.model_validate(merge(*layers))
         except pydantic.ValidationError as error:
             raise InputError("; ".join(_describe(cls, fault) for fault in error.errors()[:3])) from None
+        except RecursionError:
+            raise InputError("the settings are nested too deeply") from None
 
     @pydantic.field_validator("*", mode="before")
     @classmethod
@@ -44,11 +49,36 @@ class Section(pydantic.BaseModel):
             return None
         return value
 
+    @pydantic.field_validator("*", mode="after")
+    @classmethod
+    def _within_limits(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
+        name = str(info.field_name)
+        # A budget or a time limit is only compared with, so a huge one is a fair way to say "none".
+        if cls.limited and not name.startswith(("budget_", "time_limit")):
+            bounds = cls.model_fields[name].metadata
+            has_maximum = name == "seed" or any(hasattr(one, "le") or hasattr(one, "lt") for one in bounds)
+            _check_size(value, has_maximum, any(getattr(one, "gt", None) == 0 for one in bounds))
+        return value
+
     def require_order(self, lower: str, upper: str) -> None:
         """Refuse a minimum above its maximum."""
         low, high = getattr(self, lower), getattr(self, upper)
         if low > high:
             raise ValueError(f"{lower} ({low:g}) is above {upper} ({high:g})")
+
+
+def _check_size(value: Any, has_maximum: bool, positive: bool) -> None:
+    if isinstance(value, tuple):
+        for item in (min(value), max(value)) if value and set(map(type, value)) == {float} else value:
+            _check_size(item, True, positive)
+    elif isinstance(value, str) and len(value) > limits.LONGEST_TEXT:
+        raise ValueError(f"can have at most {limits.LONGEST_TEXT:,} characters, not {len(value):,}")
+    elif isinstance(value, int) and not has_maximum and value > limits.MOST_COUNT:
+        raise ValueError(f"can be at most {limits.MOST_COUNT:,}, not {value:,}")
+    elif isinstance(value, float) and abs(value) > limits.LARGEST_NUMBER:
+        raise ValueError(f"can be at most {limits.LARGEST_NUMBER:g} in size, not {value:g}")
+    elif isinstance(value, float) and positive and value < limits.SMALLEST_POSITIVE:
+        raise ValueError(f"must be at least {limits.SMALLEST_POSITIVE:g}, not {value:g}")
 
 
 def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
@@ -87,21 +117,23 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
             layers.append({key: tomllib.loads(f"value = {text}")["value"]})
         except tomllib.TOMLDecodeError:
             layers.append({key: text})
-    return merge(*layers)
+        except (ValueError, RecursionError):
+            raise InputError(f"the value of {key:.60} is too long, or nested too deeply") from None
+    try:
+        return merge(*layers)
+    except RecursionError:
+        raise InputError("a key has too many dots") from None
 
 
 def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Read a TOML file of settings. A relative `file` in it is taken from the TOML's own folder."""
-    path = Path(path)
+    path, raw = Path(path), read_bytes(path)
     try:
-        raw = path.read_bytes()
         utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = raw.decode("utf-16" if utf16 else "utf-8-sig")
         # Pasting from a web page or a word processor brings no-break spaces.
         lines = text.replace("\N{NO-BREAK SPACE}", " ").splitlines()
         settings = tomllib.loads("\n".join(lines))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise InputError(f"{path}, line {line}, is not UTF-8: save the file as UTF-8") from None
@@ -109,6 +141,8 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
         line_number = re.search(r"line (\d+)", str(error))
         quoted = lines[int(line_number[1]) - 1 if line_number else -1]
         raise InputError(f"{path} is not valid TOML: {error}: {quoted!r:.80}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} has a value that is too long, or nested too deeply") from None
     version = settings.pop("format_version", SITE_FORMAT_VERSION)
     if version != SITE_FORMAT_VERSION:
         raise InputError(

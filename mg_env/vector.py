@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 from mg_env.env import MicrogridEnv
 from mg_env.episodes import Episodes
 from mg_env.errors import InputError, unknown_name, whole_number
+from mg_env.limits import MOST_EPISODES
 from mg_env.model import Model
 from mg_env.registry import make_model
 from mg_env.scenarios import consecutive_seeds
@@ -34,7 +35,7 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         **settings: Any,
     ) -> None:
         self.model = make_model(env_id, **settings)
-        self.num_envs = whole_number("num_envs", num_envs, 1)
+        self.num_envs = whole_number("num_envs", num_envs, 1, MOST_EPISODES)
         self.episodes = Episodes(self.model, self.num_envs, render_mode)
         self.render_mode = render_mode
         self.max_episode_steps = None
@@ -125,7 +126,7 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         return {"action_mask": self.action_masks(), "_action_mask": self._everywhere}
 
     def _read_seeds(self, seed: Any) -> np.ndarray | None:
-        if np.ndim(seed) == 0:
+        if not isinstance(seed, list | tuple) and np.ndim(seed) == 0:
             return None if seed is None else consecutive_seeds(seed, self.num_envs)
         if len(seed) != self.num_envs:
             raise InputError(f"got {len(seed)} seeds for {self.num_envs} environments")

@@ -17,6 +17,8 @@ _SAMPLED_SCENARIOS = 8
 
 
 class Board(Section):
+    limited = False
+
     env: str
     changes: dict[str, Any]  # The settings that differ from the id's.
     steps: int = Field(ge=1)

@@ -19,6 +19,8 @@ FORMAT, VERSION = "mg-env result", 2  # Version 1 has no warnings, and no traini
 class Training(Section):
     """Of an outside agent, only the seed is sure to be known."""
 
+    limited = False
+
     seed: int
     steps: int | None = Field(default=None, ge=0)
     seconds: float | None = Field(default=None, ge=0)
@@ -29,6 +31,8 @@ class Training(Section):
 
 
 class Result(Section):
+    limited = False
+
     board: Board
     name: str = Field(min_length=1)
     kind: Literal["oracle", "policy", "rule", "bound", "agent"]

@@ -12,8 +12,8 @@ import platformdirs
 
 import mg_env
 from baselines.core import storage
-from baselines.core.oracle import Oracle
-from baselines.core.registry import find_method, solve
+from baselines.core.oracle import Oracle, Solution
+from baselines.core.registry import find_method, solve_in_full
 from mg_env import InputError, Model, make_model
 
 _WORTH_KEEPING_SECONDS = 0.5
@@ -36,27 +36,27 @@ def cache_folder() -> Path | None:
 def _solved(env_id: str, settings_json: str, method: str) -> Oracle:
     model, folder = make_model(env_id, **json.loads(settings_json)), cache_folder()
     if folder is None:
-        return _solve_in_full(model, method)
+        return solve_in_full(model, method)
     classes = (type(model), find_method(model, method), Model, Oracle)
     sources = [_source_digest(one.__module__.partition(".")[0]) for one in classes]
     key = json.dumps([mg_env.__version__, env_id, settings_json, method, sources])
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.oracle.npz"
     with contextlib.suppress(InputError):  # A missing or damaged entry is solved again.
         return storage.load(path)
-    oracle = _solve_in_full(model, method)
-    size = sum(array.nbytes for array in oracle.solution.arrays.values())
-    if (oracle.solution.solve_seconds or 0) > _WORTH_KEEPING_SECONDS + size / _BYTES_WORTH_A_SECOND:
+    oracle = solve_in_full(model, method)
+    if _worth_keeping(oracle.solution):
         with contextlib.suppress(InputError, OSError):  # A cache that cannot be written is only slower.
             oracle.save(path)
             _drop_oldest(folder)
     return oracle
 
 
-def _solve_in_full(model: Model, method: str) -> Oracle:
-    oracle = solve(model, method)
-    if oracle.solution.interrupted:
-        raise KeyboardInterrupt  # Half an oracle must not become the yardstick.
-    return oracle
+def _worth_keeping(solution: Solution) -> bool:
+    """One that stopped short may do better another time, and one that filled the cache would empty it."""
+    size = sum(array.nbytes for array in solution.arrays.values())
+    slow = (solution.solve_seconds or 0) > _WORTH_KEEPING_SECONDS + size / _BYTES_WORTH_A_SECOND
+    stopped = not solution.converged or solution.details.get("stopped") in ("time limit", "failed")
+    return slow and not stopped and size <= _MOST_BYTES / 2
 
 
 @functools.cache
@@ -79,6 +79,7 @@ def _source_digest(module_name: str) -> str:
 def _drop_oldest(folder: Path) -> None:
     total = 0
     for path in sorted(folder.glob("[!.]*.oracle.npz"), key=lambda path: -path.stat().st_mtime):
-        total += path.stat().st_size
-        if total > _MOST_BYTES:
+        if total + (size := path.stat().st_size) > _MOST_BYTES:
             path.unlink()
+        else:
+            total += size

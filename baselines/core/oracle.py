@@ -1,5 +1,6 @@
 """What every method provides: a solution, and a policy that acts on it."""
 
+import math
 import os
 import warnings
 from abc import ABC, abstractmethod
@@ -10,9 +11,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, Self, TypeVar
 import numpy as np
 
 from baselines.core import archive
+from baselines.core.interrupts import interruptible, reliable_interrupts
 from baselines.core.progress import stopwatch
 from baselines.numerics.estimates import BoundWithheld, LowerBound
 from mg_env import InputError, Model, Section
+from mg_env.limits import MOST_SOLVED_ACTIONS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,6 +54,21 @@ class Solution:
         """Whether Ctrl-C stopped the solver, which then kept what it had."""
         return self.details.get("stopped") == "interrupted"
 
+    def mark_interrupted(self, method: str) -> Self:
+        """Record that this is only what `method` had when Ctrl-C stopped it, and so no oracle."""
+        self.details["stopped"], self.converged = "interrupted", False
+        self.warnings.append(f"{method} was interrupted: this is the best that it had found.")
+        return self
+
+
+def require_solvable(model: Model) -> None:
+    """Refuse a problem that can be stepped, but is beyond any solver."""
+    if (actions := math.prod(model.action_space.shape or ())) > MOST_SOLVED_ACTIONS:
+        raise InputError(
+            f"these settings give {actions:,} actions in each step, and solvers take at most "
+            f"{MOST_SOLVED_ACTIONS:,}: make the problem smaller, as with fewer nodes"
+        )
+
 
 class Oracle(Generic[ModelType, OptionsType]):
     """A method applied to one model. It acts from observations, as any other policy does.
@@ -62,6 +80,9 @@ class Oracle(Generic[ModelType, OptionsType]):
     method: ClassVar[str]
     kind: Kind = "oracle"
     options_type: ClassVar[type[Section]] = Section
+    figure_names: ClassVar[
+        tuple[str, ...]
+    ] = ()  # Of `figures`, so that their files are checked before solving.
 
     def __init__(self, model: ModelType, options: OptionsType, solution: Solution) -> None:
         self.model = model
@@ -97,9 +118,15 @@ class Oracle(Generic[ModelType, OptionsType]):
 
     @classmethod
     def solve(cls, model: ModelType, options: OptionsType) -> Self:
-        with stopwatch() as seconds:
+        if cls.kind != "rule":
+            require_solvable(model)
+        with reliable_interrupts(), stopwatch() as seconds:
             solution = cls.compute(model, options)
             solution.solve_seconds = seconds()
+        if solution.value is not None and not math.isfinite(solution.value):
+            raise InputError(f"{cls.method} overflowed: the settings' costs or powers are too large")
+        if solution.interrupted and not solution.warnings:
+            solution.mark_interrupted(cls.method)
         AccuracyWarning.issue(solution.warnings)
         return cls(model, options, solution)
 
@@ -108,7 +135,7 @@ class Oracle(Generic[ModelType, OptionsType]):
         solution = self.solution
         if "bound" not in solution.details:
             try:
-                bound = self.estimate_bound()
+                bound = interruptible(self.estimate_bound)
             except BoundWithheld as reason:
                 solution.details["bound_withheld"] = str(reason)
                 return None

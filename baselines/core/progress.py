@@ -2,13 +2,15 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sized
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
 
 from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from baselines.core.interrupts import stop_if_asked
 
 Item = TypeVar("Item")
 
@@ -33,7 +35,7 @@ def show_progress() -> Iterator[None]:
     )
     token = _display.set(display)
     try:
-        with display:
+        with nullcontext() if display.disable else display:  # Older Rich ends a log with an empty line.
             yield
     finally:
         _display.reset(token)
@@ -49,16 +51,20 @@ def stopwatch() -> Iterator[Callable[[], float]]:
 
 @contextmanager
 def task(description: str, total: float) -> Iterator[Callable[..., None]]:
-    """Yields `update(done, note="")`, for the work done so far and a few words on how it stands."""
+    """Yields `update(done, note="")`, for the work done so far and a few words on how it stands.
+
+    It raises `KeyboardInterrupt` in work that has been abandoned.
+    """
     display = _display.get()
     if display is None:
-        yield lambda done, note="": None
+        yield lambda done, note="": stop_if_asked()
         return
     bar = display.add_task(description, total=total, note="")
     logged_at = time.monotonic()
 
     def update(done: float, note: str = "") -> None:
         nonlocal logged_at
+        stop_if_asked()
         display.update(bar, completed=done, note=note)
         if display.disable and time.monotonic() - logged_at > _LOG_SECONDS:
             logged_at = time.monotonic()

@@ -52,6 +52,14 @@ def solve(env: Any, method: str | None = None, **options: Any) -> Oracle:
     return solve_with(make_model(env), method, options)
 
 
+def solve_in_full(env: Any, method: str | None = None, **options: Any) -> Oracle:
+    """`solve`, as one step of a larger job. Ctrl-C stops that job: half an oracle is no yardstick."""
+    oracle = solve(env, method, **options)
+    if oracle.solution.interrupted:
+        raise KeyboardInterrupt
+    return oracle
+
+
 def solve_with(model: Model, method: str | None, options: Mapping[str, Any]) -> Oracle:
     oracle_type = find_method(model, method)
     try:

@@ -44,6 +44,8 @@ def actions_from(
 
 
 class DieselOracle(Oracle[DieselModel, OptionsType]):
+    figure_names = ("control-map",)
+
     def decide(self, steps: np.ndarray, states: np.ndarray, needed_kw: np.ndarray) -> np.ndarray:
         """Actions, as floats, for physical states in which at least `needed_kw` must be generated."""
         raise NotImplementedError

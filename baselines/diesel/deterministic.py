@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from pydantic import Field
 
+from baselines.core.interrupts import interruptible
 from baselines.core.oracle import Solution
 from baselines.core.resources import require_memory
 from baselines.diesel import continuation
@@ -28,7 +29,8 @@ class Forecast(TableOracle[GridOptions]):
         charges = options.charge_nodes or continuation.default_charge_nodes(model)
         _require_room(model.steps, charges)
         path_kw = continuation.forecast_kw(model)
-        return Solution(along_path(model.plant, options.outputs, path_kw, charges, model.steps)._asdict())
+        ahead = interruptible(lambda: along_path(model.plant, options.outputs, path_kw, charges, model.steps))
+        return Solution(ahead._asdict())
 
 
 class MpcOptions(GridOptions):

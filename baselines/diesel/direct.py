@@ -5,20 +5,24 @@ charge that it begins with, which the solver chooses. So the relaxed cost is not
 Nor is it a bound: with a concave fuel curve, IPOPT finds only a local optimum.
 """
 
+import threading
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
+from baselines.core.interrupts import interruptible, stop_if_asked
 from baselines.core.oracle import Solution
 from baselines.diesel.continuation import forecast_kw
-from baselines.diesel.plans import PlanOracle, replayed
-from mg_env import Section
+from baselines.diesel.plans import PlanOracle, replayed, require_plannable, stopped_early
+from mg_env import InputError, Section
 from mg_env.diesel import DieselModel
 from mg_env.diesel.physics import Plant
 from mg_env.errors import import_extra
 
 _IDLE_SHARE = 1e-5  # Of the rating: smooths the fuel curve at zero, where a power law has no slope.
+_SOLVED, _INTERRUPTED = ("Solve_Succeeded", "Solved_To_Acceptable_Level"), "interrupted"
+_STOPPING_SECONDS = 1.5  # For the iteration under way to end.
 
 
 class DirectOptions(Section):
@@ -36,6 +40,12 @@ class Direct(PlanOracle[DirectOptions]):
     @classmethod
     def compute(cls, model: DieselModel, options: DirectOptions) -> Solution:
         casadi, plant, hours = import_extra("casadi", "casadi"), model.plant, model.step_hours
+        require_plannable(model, cls.method)
+        if not casadi.has_nlpsol("ipopt"):
+            raise InputError(
+                f"CasADi {casadi.__version__} cannot load IPOPT, which direct needs: "
+                "run pip install --upgrade casadi"
+            )
         problem, demand_kw = casadi.Opti(), forecast_kw(model)
 
         def variable(low: float, high: float | np.ndarray, size: int = model.steps) -> Any:
@@ -70,12 +80,7 @@ class Direct(PlanOracle[DirectOptions]):
         problem.set_initial(stored, plant.initial_kwh)
         ipopt = {"print_level": 0, "sb": "yes", "max_iter": options.max_iterations, "bound_relax_factor": 0}
         problem.solver("ipopt", {"print_time": False, "expand": True, "detect_simple_bounds": True}, ipopt)
-        try:
-            problem.solve()
-        except RuntimeError:  # It stopped early. The status says so, and the last iterate is the plan.
-            if "return_status" not in problem.stats():
-                raise
-        status, found = problem.stats()["return_status"], problem.debug.value
+        status, found = _optimise(problem), problem.debug.value
         outputs_kw, stored_kwh = np.atleast_1d(found(output)), found(stored)
         running = outputs_kw > 0.01 * plant.min_kw
         details = {
@@ -87,7 +92,38 @@ class Direct(PlanOracle[DirectOptions]):
             "relaxed_peak_kw": float(outputs_kw.max()),
             "relaxed_initial_kwh": float(stored_kwh[0]),
         }
-        return replayed(model, np.where(running, outputs_kw, 0.0), float(found(cost)), details)
+        solution = replayed(model, np.where(running, outputs_kw, 0.0), float(found(cost)), details)
+        if status == _INTERRUPTED:
+            return solution.mark_interrupted(cls.method)
+        return solution if status in _SOLVED else stopped_early(solution, cls.method, status)
+
+
+def _optimise(problem: Any) -> str:
+    """Run IPOPT, and give its status. However it stops, its last iterate is the plan."""
+    iterating, finished = threading.Event(), threading.Event()
+
+    def after_iteration(_: int) -> None:
+        iterating.set()
+        stop_if_asked()
+
+    def run() -> None:
+        try:
+            problem.solve()
+        except RuntimeError:
+            if not iterating.is_set():
+                raise
+        finally:
+            finished.set()
+
+    problem.callback(after_iteration)
+    try:
+        interruptible(run)  # In the main thread, CasADi would swallow Ctrl-C.
+    except KeyboardInterrupt:
+        if not (iterating.is_set() and finished.wait(_STOPPING_SECONDS)):
+            raise
+        return _INTERRUPTED
+    stop_if_asked()
+    return problem.stats()["return_status"]
 
 
 def _fuel_l_per_hour(plant: Plant, output_kw: Any) -> Any:

@@ -12,17 +12,20 @@ import highspy
 import numpy as np
 from pydantic import Field
 
+from baselines.core.interrupts import interruptible, should_stop, stop_if_asked
 from baselines.core.oracle import Solution
+from baselines.core.progress import track
 from baselines.diesel.continuation import forecast_kw
-from baselines.diesel.plans import PlanOracle, replayed
+from baselines.diesel.plans import PlanOracle, replayed, require_plannable, stopped_early
 from mg_env import InputError, Section
 from mg_env.diesel import DieselModel, physics
 from mg_env.diesel.physics import Plant
 
 
 class MilpOptions(Section):
-    pieces: int | None = Field(default=None, ge=1)  # On each side of the demand; 1 for a power law, else 4.
-    taper_pieces: int = Field(default=2, ge=1)
+    # On each side of the demand; 1 for a power law, else 4.
+    pieces: int | None = Field(default=None, ge=1, le=1000)
+    taper_pieces: int = Field(default=2, ge=1, le=20)
     gap: float = Field(default=1e-3, ge=0)  # Relative, at which HiGHS may stop.
     time_limit_seconds: float = Field(default=60.0, gt=0)
 
@@ -35,30 +38,56 @@ class Milp(PlanOracle[MilpOptions]):
 
     @classmethod
     def compute(cls, model: DieselModel, options: MilpOptions) -> Solution:
+        require_plannable(model, cls.method)
         highs = highspy.Highs()
         highs.silent()
         highs.setOptionValue("mip_rel_gap", options.gap)
         highs.setOptionValue("time_limit", options.time_limit_seconds)
         # A plan that empties the battery must not miss by the solver's tolerance, and force a start.
         highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
-        steps = _build(highs, model, options)
-        highs.run()
+        try:
+            steps = _build(highs, model, options)
+        except Exception as error:  # highspy's have no class of their own in all its versions.
+            raise InputError(f"HiGHS cannot take numbers of these sizes ({error}): use dp") from error
+        found: list[tuple[np.ndarray, float]] = []  # Each better plan's variables and cost.
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: found.append(
+                (np.array(event.data_out.mip_solution), event.data_out.objective_function_value)
+            )
+        )
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt() if should_stop() else None)
+        try:
+            interruptible(highs.run)
+        except KeyboardInterrupt:  # HiGHS may take many seconds to notice, so it is not waited for.
+            if not found:
+                raise
+            details: dict[str, Any] = {"status": "stopped early: interrupted", "mip_gap_percent": None}
+            return _solution(model, steps, *found[-1], details).mark_interrupted(cls.method)
+        stop_if_asked()
         status, info = highs.getModelStatus(), highs.getInfo()
+        reason = highs.modelStatusToString(status)
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             raise InputError(
-                f"milp found no plan ({highs.modelStatusToString(status)}): raise time_limit_seconds, "
+                f"milp found no plan ({reason}): raise time_limit_seconds, "
                 "or use dp, which also copes with demand that the plant cannot meet"
             )
-        values = np.array(highs.getSolution().col_value)
-        outputs_kw = [
-            sum(values[output.index] for on, output in pieces if values[on.index] > 0.5) for pieces in steps
-        ]
         optimal = status == highspy.HighsModelStatus.kOptimal
         details = {
-            "status": "optimal" if optimal else f"stopped early: {highs.modelStatusToString(status).lower()}",
+            "status": "optimal" if optimal else f"stopped early: {reason.lower()}",
             "mip_gap_percent": 100 * info.mip_gap if np.isfinite(info.mip_gap) else None,
         }
-        return replayed(model, np.array(outputs_kw, float), info.objective_function_value, details)
+        values = np.array(highs.getSolution().col_value)
+        solution = _solution(model, steps, values, info.objective_function_value, details)
+        return solution if optimal else stopped_early(solution, cls.method, reason.lower())
+
+
+def _solution(
+    model: DieselModel, steps: list[list[tuple[Any, Any]]], values: np.ndarray, cost: float, details: dict
+) -> Solution:
+    outputs_kw = [
+        sum(values[output.index] for on, output in pieces if values[on.index] > 0.5) for pieces in steps
+    ]
+    return replayed(model, np.array(outputs_kw, float), cost, details)
 
 
 def _build(highs: highspy.Highs, model: DieselModel, options: MilpOptions) -> list[list[tuple[Any, Any]]]:
@@ -70,7 +99,7 @@ def _build(highs: highspy.Highs, model: DieselModel, options: MilpOptions) -> li
     steps = []
     demands_kw = forecast_kw(model)
     demands_kw[np.abs(demands_kw) < 1e-8] = 0  # HiGHS refuses so small a coefficient.
-    for demand_kw in demands_kw.tolist():
+    for demand_kw in track(demands_kw.tolist(), "Building milp"):
         on = highs.addBinary()
         highs.addConstr(highs.addVariable(0, 1, plant.start_cost) >= on - was_on)
         deficit: Any = max(demand_kw, 0) * (1 - on)

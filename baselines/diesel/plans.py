@@ -5,10 +5,13 @@ import numpy as np
 from baselines.core.oracle import OptionsType, Solution
 from baselines.diesel.acting import DieselOracle
 from baselines.evaluation.simulation import rollout
+from mg_env import InputError
 from mg_env.diesel import DieselModel, physics
 from mg_env.diesel.physics import Plant
 from mg_env.diesel.stepping import CHARGE, DEMAND
 from mg_env.jit import kernel
+
+_MOST_STEPS = 200_000
 
 
 class PlanOracle(DieselOracle[OptionsType]):
@@ -36,6 +39,18 @@ class PlanOracle(DieselOracle[OptionsType]):
     @property
     def _choices(self) -> int:
         return int(getattr(self.model.action_space, "n", 0))
+
+
+def require_plannable(model: DieselModel, method: str) -> None:
+    if model.steps > _MOST_STEPS:
+        raise InputError(f"{method} plans at most {_MOST_STEPS:,} steps, not {model.steps:,}: use dp")
+
+
+def stopped_early(solution: Solution, method: str, reason: str) -> Solution:
+    """The plan of a solver that gave up: it can be played, but it is no optimum."""
+    solution.converged = False
+    solution.warnings.append(f"{method} stopped early ({reason}), so its plan may be far from the best.")
+    return solution
 
 
 def replayed(model: DieselModel, outputs_kw: np.ndarray, value: float, details: dict) -> Solution:

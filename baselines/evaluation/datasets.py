@@ -3,6 +3,7 @@
 import copy
 import os
 import shutil
+import uuid
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -22,9 +23,12 @@ from baselines.evaluation.playing import BatchPolicy, Scenarios, play
 from baselines.evaluation.scoring import Scorer
 from mg_env import InputError, Model, Pool
 from mg_env.errors import import_extra, whole_number
+from mg_env.files import require_room, require_writable
+from mg_env.limits import MOST_EPISODES
 
 _FOLDER_VARIABLE = "MINARI_DATASETS_PATH"
 _REFERENCE_EPISODES = 1000
+_BYTES_TO_INDEX_AN_EPISODE = 20_000
 
 
 def make_dataset(
@@ -37,16 +41,21 @@ def make_dataset(
     seed: int = 0,
     folder: str | os.PathLike[str] | None = None,
     wrapper: Wrapper | None = None,
+    overwrite: bool = False,
 ) -> Any:
     """Record training scenarios `seed`, `seed + 1`, ..., shared evenly among the policies.
 
     With probability `epsilon` an action is random. The actions stored are those that the mask let through.
     Policies play through wrappers as in `score`, and the observations stored are the bare environment's.
     Minari's normalised score is 0 at the best rule and 1 at the oracle, on the first 1,000 of the scenarios.
+    An id that is taken is refused; with `overwrite`, its data set is replaced once the new one is whole.
     """
     minari = import_extra("minari", "minari")
     scorer = Scorer(
-        env, min(whole_number("episodes", episodes, 1), _REFERENCE_EPISODES), seed=seed, wrapper=wrapper
+        env,
+        min(whole_number("episodes", episodes, 1, MOST_EPISODES), _REFERENCE_EPISODES),
+        seed=seed,
+        wrapper=wrapper,
     )
     model, players = scorer.model, [scorer.player(policy) for policy in policies]
     _check(model, [player.policy for player in players], episodes, epsilon, seed)
@@ -56,7 +65,7 @@ def make_dataset(
         raise InputError("a data set holds scalar rewards: use this model's scalar id")
     names = ", ".join(player.name for player in players)
     with _datasets_in(folder):
-        path = _free_path(minari, dataset_id)
+        path = _free_path(minari, dataset_id, overwrite)
         buffers: list[Any] = []
         shares = np.array_split(np.arange(episodes), len(policies))
         for player, share in track(list(zip(players, shares, strict=True)), "Recording"):
@@ -64,18 +73,50 @@ def make_dataset(
             act = player.on(scenarios, explore=_exploring(model, epsilon, int(scenarios.seeds[0])))
             buffers += (minari.data_collector.EpisodeBuffer(**one) for one in _record(act, model, scenarios))
         references = _reference_returns(scorer)
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings(
-                    "ignore", "`(author|author_email|code_permalink|eval_env)` is set to None"
-                )
-                description = f"{episodes} episodes of {names} on {model.env_id}, with epsilon {epsilon:g}"
-                return minari.create_dataset_from_buffers(
-                    dataset_id, buffers, source, algorithm_name=names, description=description, **references
-                )
-        except BaseException:
-            shutil.rmtree(path, ignore_errors=True)  # Half a data set would block its id.
-            raise
+        description = f"{episodes} episodes of {names} on {model.env_id}, with epsilon {epsilon:g}"
+        with _drafted(dataset_id, path, _file_bytes(buffers)), warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", "`(author|author_email|code_permalink|eval_env)` is set to None"
+            )
+            minari.create_dataset_from_buffers(
+                dataset_id, buffers, source, algorithm_name=names, description=description, **references
+            )
+        return minari.MinariDataset(path / "data")
+
+
+def _file_bytes(buffers: Sequence[Any]) -> int:
+    """Somewhat more than the episodes take on disk."""
+    one = buffers[0]
+    arrays = (
+        one.observations,
+        one.actions,
+        one.rewards,
+        one.terminations,
+        one.truncations,
+        *one.infos.values(),
+    )
+    return len(buffers) * int(1.5 * sum(array.nbytes for array in arrays) + _BYTES_TO_INDEX_AN_EPISODE)
+
+
+@contextmanager
+def _drafted(dataset_id: str, path: Path, size_bytes: int) -> Iterator[None]:
+    """Has Minari write into a hidden folder, and moves the data to `path` when the block succeeds."""
+    root = path.parents[dataset_id.count("/")]
+    drafts = (path if path.is_dir() else path.parent) / f".{uuid.uuid4().hex[:12]}-draft"
+    try:
+        require_room(drafts.parent, size_bytes)  # HDF5 crashes on a full disk.
+        with _datasets_in(drafts):
+            yield
+        for mark in drafts.rglob("namespace_metadata.json"):
+            if not (kept := root / mark.relative_to(drafts)).exists():
+                shutil.copyfile(mark, kept)
+        (path / "data").mkdir(parents=True, exist_ok=True)
+        for file in (drafts / dataset_id / "data").iterdir():
+            shutil.move(file, os.path.realpath(path / "data" / file.name))
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        shutil.rmtree(drafts, ignore_errors=True)
 
 
 def _check(model: Model, policies: Sequence[Any], episodes: int, epsilon: float, seed: int) -> None:
@@ -87,10 +128,10 @@ def _check(model: Model, policies: Sequence[Any], episodes: int, epsilon: float,
     if whole_number("seed", seed, 0) + episodes > Pool.VALIDATION:
         raise InputError(f"seed {seed} leaves the training scenarios, which end at {int(Pool.VALIDATION)}")
     width = 2 * model.observation_space.shape[0] + len(model.info_keys) + 8
-    require_memory(16 * width * model.steps * episodes, f"recording {episodes:,} episodes")
+    require_memory(16 * width * model.steps * episodes, f"recording {episodes:,} episodes", "use fewer")
 
 
-def _free_path(minari: Any, dataset_id: str) -> Path:
+def _free_path(minari: Any, dataset_id: str, overwrite: bool) -> Path:
     try:
         minari.dataset.minari_dataset.parse_dataset_id(dataset_id)
     except (TypeError, ValueError):
@@ -99,8 +140,9 @@ def _free_path(minari: Any, dataset_id: str) -> Path:
         path = minari.storage.get_dataset_path(dataset_id)
     except OSError as error:
         raise InputError(f"cannot write {error.filename}: {error.strerror}") from None
-    if path.exists():
-        raise InputError(f"{path} exists already: give the data set another name or version")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists already: overwrite it, or give the data set another name or version")
+    require_writable(path / "data" / "metadata.json" if path.exists() else path)
     return path
 
 

@@ -1,5 +1,6 @@
 """Steps a batch of scenarios through the vector environment, behind the mask."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import numpy as np
 
 from mg_env import InputError, MicrogridVectorEnv, Model, VectorActionMask
 from mg_env.errors import whole_number
+from mg_env.limits import MOST_EPISODES, require_memory
 from mg_env.scenarios import consecutive_seeds
 
 # Observations, masks (None for continuous actions) and the step, to actions.
@@ -28,11 +30,18 @@ class Scenarios:
     def of(
         cls, model: Model, episodes: int, seed: int, options: Mapping[str, Any] | None = None
     ) -> "Scenarios":
-        episodes = whole_number("episodes", episodes, 1)
+        episodes = whole_number("episodes", episodes, 1, MOST_EPISODES)
+        require_memory(
+            8 * episodes * (3 * len(model.info_keys) + 8), f"scoring {episodes:,} episodes", "use fewer"
+        )
         return cls(consecutive_seeds(seed, episodes), model.read_weather(options, episodes))
 
     def weather(self, model: Model) -> np.ndarray:
-        return self.replay if len(self.replay) else model.weather(self.seeds)
+        if len(self.replay):
+            return self.replay
+        entries = self.seeds.size * math.prod(model.weather_shape)
+        require_memory(16 * entries, f"the weather of {self.seeds.size:,} episodes", "use fewer")
+        return model.weather(self.seeds)
 
     def batches(self) -> Iterator[tuple[slice, "Scenarios"]]:
         for first in range(0, self.seeds.size, _BATCH_EPISODES):

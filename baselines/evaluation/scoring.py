@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from baselines.core.cache import default_solution
-from baselines.core.oracle import AccuracyWarning, Oracle, Solution
+from baselines.core.oracle import AccuracyWarning, Oracle, Solution, require_solvable
 from baselines.core.registry import methods
 from baselines.evaluation.matching import Wrapper, require_whole_episodes
 from baselines.evaluation.policies import Player
@@ -48,6 +48,8 @@ class Scorer:
         return policy if isinstance(policy, Player) else Player(policy, self.model, self._env, self._wrapper)
 
     def score(self, policy: Any, *, name: str | None = None, compare: bool = True) -> Report:
+        if compare and methods(self.model):
+            require_solvable(self.model)
         model, player = self.model, self.player(policy)
         outcomes = simulate(player, model, self.scenarios)
         solution, policy = Solution(), player.plain_oracle

@@ -1,5 +1,6 @@
 """How a policy's episodes go. Their costs always come from the bare environment, behind the mask."""
 
+import functools
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from baselines.core.interrupts import interruptible
 from baselines.core.oracle import Hindsight, Plans
 from baselines.core.progress import task
 from baselines.evaluation.matching import Wrapper
 from baselines.evaluation.playing import BatchPolicy, Scenarios, play
 from baselines.evaluation.policies import Player, as_player
 from baselines.evaluation.stacks import model_of
-from mg_env import Model, Pool
+from mg_env import InputError, Model, Pool
+
+_LARGEST_COST = 1e140  # Its square, summed over the episodes, still fits in a float.
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,8 @@ def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
     totals, finals = (dict(zip(keys, table.T, strict=True)) for table in (sums, lasts))
     items = {key: totals[key] for key in model.cost_keys}
     costs = np.sum(list(items.values()), axis=0)
+    if not np.abs(costs).max() < _LARGEST_COST:
+        raise InputError("an episode's cost overflowed: the settings' costs or powers are too large")
     player.require_recorded_costs(costs)
     return Outcomes(
         costs,
@@ -96,5 +102,6 @@ def prepare(
     player = as_player(policy, model)
     if not isinstance(player.policy, Hindsight):
         return player.on(scenarios, rows), None
-    plans = player.policy.plan(Scenarios(scenarios.seeds[rows], scenarios.replay[rows]).weather(model))
+    weather = Scenarios(scenarios.seeds[rows], scenarios.replay[rows]).weather(model)
+    plans = interruptible(functools.partial(player.policy.plan, weather))
     return (lambda observations, masks, step: plans.actions[:, step]), plans

@@ -22,7 +22,11 @@ def with_interval(value: float | None, half_width: float | None) -> str:
 
 
 def _decimals(value: float, digits: int) -> int:
-    return min(max(0, digits - 1 - math.floor(math.log10(abs(value)))), 6) if value else 0
+    return (
+        min(max(0, digits - 1 - math.floor(math.log10(abs(value)))), 6)
+        if value and math.isfinite(value)
+        else 0
+    )
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

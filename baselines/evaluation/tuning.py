@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.core.oracle import Kind, ModelType, Oracle, Solution
+from baselines.core.oracle import Kind, ModelType, Oracle, Solution, require_solvable
 from baselines.core.progress import track
 from mg_env import Pool, Section
 from mg_env.scenarios import consecutive_seeds, normals
@@ -58,6 +58,7 @@ class TunedRule(Oracle[ModelType, Section]):
 
     @classmethod
     def compute(cls, model: ModelType, options: Section) -> Solution:
+        require_solvable(model)
         parameters = cls.parameters(model)
         low, high, guess = np.array(list(parameters.values()), float).T
         episodes = cls.tuning_steps(model) / model.steps
@@ -73,22 +74,24 @@ class TunedRule(Oracle[ModelType, Section]):
             (guess + (low + high) / 2) / 2,
             np.diag(((high - low) / 3) ** 2),
         )
-        for generation in track(range(_GENERATIONS), "Tuning the rule"):
-            candidates = _drawn(centre, covariance, population, generation).clip(low, high)
-            candidates[0] = finalists[-1]
-            costs = cls.mean_costs(model, candidates, consecutive_seeds(generation * scenarios, scenarios))
-            elite = candidates[np.argsort(costs, kind="stable")[: int(_ELITE_SHARE * population)]]
-            # Spread is measured from the old centre, so that a search still on the move does not stall.
-            covariance = 0.3 * covariance + 0.7 * (elite - centre).T @ (elite - centre) / len(elite)
-            centre = elite.mean(axis=0)
-            finalists += [centre, elite[0]]
+        try:
+            for generation in track(range(_GENERATIONS), "Tuning the rule"):
+                candidates = _drawn(centre, covariance, population, generation).clip(low, high)
+                candidates[0] = finalists[-1]
+                seeds = consecutive_seeds(generation * scenarios, scenarios)
+                costs = cls.mean_costs(model, candidates, seeds)
+                elite = candidates[np.argsort(costs, kind="stable")[: int(_ELITE_SHARE * population)]]
+                # Spread is measured from the old centre, so that a search still on the move does not stall.
+                covariance = 0.3 * covariance + 0.7 * (elite - centre).T @ (elite - centre) / len(elite)
+                centre = elite.mean(axis=0)
+                finalists += [centre, elite[0]]
 
-        run_off = max(1, int(_RUN_OFF_SHARE * episodes / len(finalists))) if noisy else 1
-        costs = cls.mean_costs(
-            model, np.array(finalists), consecutive_seeds(_GENERATIONS * scenarios, run_off)
-        )
-        best = finalists[int(costs.argmin())]
-        return Solution({"numbers": best}, details=dict(zip(parameters, best.tolist(), strict=True)))
+            run_off = max(1, int(_RUN_OFF_SHARE * episodes / len(finalists))) if noisy else 1
+            seeds = consecutive_seeds(_GENERATIONS * scenarios, run_off)
+            best = finalists[int(cls.mean_costs(model, np.array(finalists), seeds).argmin())]
+        except KeyboardInterrupt:
+            return _solution(parameters, finalists[-1]).mark_interrupted(cls.method)
+        return _solution(parameters, best)
 
     @classmethod
     def mean_costs(cls, model: ModelType, candidates: np.ndarray, seeds: np.ndarray) -> np.ndarray:
@@ -111,6 +114,10 @@ class TunedRule(Oracle[ModelType, Section]):
             costs -= batch.rewards
             batch.step += 1
         return costs.reshape(len(candidates), -1).mean(axis=1)
+
+
+def _solution(parameters: dict[str, Parameter], numbers: np.ndarray) -> Solution:
+    return Solution({"numbers": numbers}, details=dict(zip(parameters, numbers.tolist(), strict=True)))
 
 
 def _drawn(centre: np.ndarray, covariance: np.ndarray, count: int, generation: int) -> np.ndarray:

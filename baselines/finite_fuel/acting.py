@@ -1,6 +1,6 @@
 """From single-precision observations to actions that the mask will let through."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class FiniteFuelOracle(Oracle[FiniteFuelModel, OptionsType]):
+    figure_names: ClassVar[tuple[str, ...]] = ("control-map",)
+
     def rank(self, steps: np.ndarray, states: np.ndarray, masks: np.ndarray) -> np.ndarray:
         """A finite figure for each row's admissible actions. The lowest one is taken."""
         raise NotImplementedError

@@ -32,6 +32,7 @@ class DynamicProgramme(FiniteFuelOracle[DpOptions], Explainer):
 
     method = "dp"
     options_type = DpOptions
+    figure_names = ("control-map", "value-function")
 
     @classmethod
     def compute(cls, model: FiniteFuelModel, options: DpOptions) -> Solution:

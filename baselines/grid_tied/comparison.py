@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COMPARATORS = ("expected", "conservative", "rule", "hindsight")
+CSV_HEADER = ("method", "row", *COLUMNS, "types", "revenue_weight", "emissions_weight", "shed_weight")
 
 _OTHER_WEIGHTINGS = 5
 _LITTLE_SHED = 0.02  # Of the reference point's.
@@ -57,6 +58,7 @@ class FrontStudy:
             "reference_headroom": reference.headroom,
             "reference_point": _named(reference.reference_point),
             "solve_seconds": self.search.solution.solve_seconds,
+            "interrupted": self.search.solution.interrupted,
             "points": {name: {"row": row, **_named(self.points[row])} for name, row in rows.items()}
             | {name: {"row": None, **_named(points[0])} for name, points in self.comparators.items()},
         }
@@ -72,9 +74,8 @@ class FrontStudy:
         weighted |= {name: (points, self.weightings) for name, points in self.comparators.items()}
         for name, (points, weights) in weighted.items():
             lines += [[name, "", *row[:-3], "", *row[-3:]] for row in np.hstack([points, weights]).tolist()]
-        header = ["method", "row", *COLUMNS, "types", "revenue_weight", "emissions_weight", "shed_weight"]
         with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows([header, *lines])
+            csv.writer(file).writerows([CSV_HEADER, *lines])
 
     def figures(self) -> dict[str, "Figure"]:
         """The front, its parallel axes, and a day of the policy that the search acts as."""

@@ -43,6 +43,7 @@ class DynamicProgramme(GridTiedOracle[DpOptions], Explainer):
 
     method = "dp"
     options_type = DpOptions
+    figure_names = ("control-map",)
 
     @classmethod
     def compute(cls, model: GridTiedModel, options: DpOptions) -> Solution:

@@ -45,6 +45,7 @@ class PolicySearch(SearchedFront):
     method = "emodps"
     kind = "policy"
     options_type = SearchOptions
+    figure_names = ("front", "parallel-axes", "day")
 
     @classmethod
     def compute(cls, model: GridTiedModel, options: SearchOptions) -> Solution:
@@ -67,10 +68,14 @@ class PolicySearch(SearchedFront):
             if not found:
                 raise
             details["stopped"] = "interrupted"
-        parameters, _ = _merged(found, options, limit_kwh)
+        parameters, points = _merged(found, options, limit_kwh)
 
-        fresh = Scenarios.of(model, options.validation_scenarios, Pool.VALIDATION)
-        points = simulator(model, options, fresh)(parameters)
+        if "stopped" not in details:  # After Ctrl-C, the points stay those on the search's own scenarios.
+            try:
+                fresh = Scenarios.of(model, options.validation_scenarios, Pool.VALIDATION)
+                points = simulator(model, options, fresh)(parameters)
+            except KeyboardInterrupt:
+                details["stopped"] = "interrupted"
         kept = non_dominated((points * SENSES)[:, columns])
         kept = kept[np.argsort(-points[kept, REVENUE], kind="stable")]
         details |= {"archived": len(parameters), "policies": len(kept)}

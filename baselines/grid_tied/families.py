@@ -13,19 +13,21 @@ between knots in time. It would trade an amount that is linear in the price; the
 and the grid what the generator cannot.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
+from baselines.core.interrupts import stop_if_asked
+from baselines.core.resources import spread
 from baselines.numerics.interpolation import locate
 from mg_env.grid_tied import GridTiedModel, physics
 from mg_env.grid_tied.model import net_load_kw
 from mg_env.grid_tied.physics import Plant
 from mg_env.grid_tied.settings import DAY_HOURS
 from mg_env.grid_tied.stepping import LOAD, SOLAR, WIND
-from mg_env.jit import inline_kernel, kernel, parallel_kernel
+from mg_env.jit import inline_kernel, kernel
 
 RBF, SCHEDULE = range(2)
 RBF_FULL_SCALE = 16.0
@@ -35,6 +37,11 @@ _BASIS = [(0, 1), (-2, 2), (1e-3, 2)]  # The paper's limits on w, c and r.
 _GAIN, _THRESHOLD, _STEEPNESS, _MOST_BOUGHT, _TARGETS = range(5)
 _SCHEDULE_HEAD = [(0, 1.5), (-0.2, 1.2), (0, 40), (-1, 1)]
 _TARGET = (-0.5, 1.2)  # Below empty sheds load on purpose.
+_HOURS_AT_ONCE, _FEWEST_AT_ONCE = (
+    5 * 10**7,
+    4,
+)  # Between two chances for Ctrl-C: simulated hours, and policies.
+_HOURS_WORTH_A_THREAD = 10**5
 _BLOCK = 256  # Scenarios simulated together: few enough to stay in the first-level cache.
 
 
@@ -167,14 +174,32 @@ def _simulate(plant: Plant, outlook: Outlook, family: int, theta: np.ndarray, sa
     return totals / count
 
 
-@parallel_kernel
 def simulate_population(
     plant: Plant, outlook: Outlook, family: int, population: np.ndarray, sample: Sample
 ) -> np.ndarray:
     """Each policy's mean revenue, kg emitted, kWh shed and reliability."""
     points = np.empty((len(population), 4))
-    for member in prange(len(population)):
+    # Threads of our own: numba's default layer on macOS aborts when two threads use it at once.
+    at_once = max(_FEWEST_AT_ONCE, _HOURS_AT_ONCE // sample.net_kw.size)
+    for first in range(0, len(population), at_once):
+        members, found = population[first : first + at_once], points[first : first + at_once]
+        work = functools.partial(_simulate_members, plant, outlook, family, members, sample, found)
+        spread(work, len(members), max(1, _HOURS_WORTH_A_THREAD // sample.net_kw.size))
+        stop_if_asked()
+    return points
+
+
+@kernel
+def _simulate_members(
+    plant: Plant,
+    outlook: Outlook,
+    family: int,
+    population: np.ndarray,
+    sample: Sample,
+    points: np.ndarray,
+    members: np.ndarray,
+) -> None:
+    for member in members:
         point = _simulate(plant, outlook, family, population[member], sample)
         for column in range(4):
             points[member, column] = point[column]
-    return points

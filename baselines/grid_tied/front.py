@@ -38,15 +38,15 @@ def check_pick(pick: int | str | None) -> int | str | None:
 
 class SearchOptions(Section):
     policy: Literal["rbf", "schedule"] = "rbf"
-    bases: int = Field(default=2, ge=1)  # For each order of an "rbf" policy.
-    knots: int = Field(default=12, ge=2)  # Of a "schedule" policy's target charge.
+    bases: int = Field(default=2, ge=1, le=1000)  # For each order of an "rbf" policy.
+    knots: int = Field(default=12, ge=2, le=10_000)  # Of a "schedule" policy's target charge.
     third_objective: Literal["shed", "reliability"] = "shed"
     max_shed_kwh: PositiveFloat | None = None
-    scenarios: int = Field(default=1000, ge=1)
-    validation_scenarios: int = Field(default=1000, ge=1)
-    population: int = Field(default=100, ge=4)
+    scenarios: int = Field(default=1000, ge=1, le=10**6)
+    validation_scenarios: int = Field(default=1000, ge=1, le=10**6)
+    population: int = Field(default=100, ge=4, le=10_000)
     generations: int = Field(default=1000, ge=1)
-    seeds: int = Field(default=3, ge=1)
+    seeds: int = Field(default=3, ge=1, le=1000)
     seed: int = Field(default=0, ge=0)  # The first.
     epsilons: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
     pick: int | str | None = None  # As `PolicySearch.pick` takes it.

@@ -106,7 +106,7 @@ def reference_front(
     scenarios = Scenarios.of(model, episodes, seed)
     corner = None if reference_point is None else _checked_point(reference_point)
     limit_kwh = shed_limit_kwh(model) if corner is None else corner[SHED]
-    policies, swept = _sweep(model, whole_number("weightings", weightings, 4), limit_kwh)
+    policies, swept = _sweep(model, whole_number("weightings", weightings, 4, 10_000), limit_kwh)
     if corner is None:
         corner = _default_point(swept, limit_kwh, scales(model))
     points = np.array(thread_map(lambda one: measure(one, model, scenarios), policies, "Playing the front"))

@@ -1,5 +1,6 @@
 """Refines a grid, one axis at a time, until the estimated error meets a tolerance or the budget is spent."""
 
+import functools
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
+from baselines.core.interrupts import interruptible, should_stop
 from baselines.core.oracle import Solution
 from baselines.core.progress import stopwatch
 from baselines.core.resources import memory_bytes
@@ -103,13 +105,22 @@ def refine(
     """Halve the spacing of whichever of `axes` has the largest error, until the tolerance is met.
 
     The solution carries its estimated error, and a warning if that is above the tolerance. With no axes
-    to refine, as when the user fixed the grid, the first attempt stands.
+    to refine, as when the user fixed the grid, the first attempt stands. After Ctrl-C the last finished
+    attempt does, marked as interrupted.
     """
     levels = dict.fromkeys(axes, 0)
+    latest: Attempt | None = None
     with working_seconds() as seconds:
         while True:
             began = seconds()
-            latest = attempt(levels)
+            try:
+                latest = interruptible(functools.partial(attempt, dict(levels)))
+            except KeyboardInterrupt:
+                if latest is None or should_stop():
+                    raise
+                latest.solution.mark_interrupted(method)
+                limit = None
+                break
             if latest.error <= accuracy.tolerance:
                 limit = None
                 break
@@ -125,7 +136,6 @@ def refine(
             if seconds() + 2 * (seconds() - began) > accuracy.budget_seconds:
                 limit = f"{accuracy.budget_seconds:g} s: raise budget_seconds"
                 break
-            del latest  # Its tables make room for the next ones.
     solution = latest.solution
     solution.estimated_error_percent = 100 * latest.error if math.isfinite(latest.error) else None
     if limit:

@@ -7,24 +7,35 @@ from baselines.studies import costs, regression, sizing, varying
 from baselines.studies.result import Study
 from mg_env import InputError, Model, Section, make_model
 from mg_env.errors import unknown_name, whole_number
+from mg_env.limits import MOST_EPISODES
 
 
 class Kind(NamedTuple):
     run: Callable[..., Study]
+    header: str  # A regular expression for the start of its CSV, by which an earlier one is known.
     options_type: type[Section] = varying.Values
     model_name: str | None = "diesel"  # The model that it is for, or None for any.
     default_env: str = "Microgrid-Islanded-v0"
+    draws_maps: bool = False  # NAME-maps.png, beside NAME.png.
 
 
 STUDIES = {
-    "battery": Kind(sizing.battery, sizing.BatteryOptions),
-    "penetration": Kind(costs.penetration),
-    "start-cost": Kind(costs.start_cost),
-    "curtailment": Kind(costs.curtailment),
-    "deterministic": Kind(costs.deterministic, default_env="Microgrid-IslandedDaily-v0"),
-    "regression": Kind(regression.regression, Section),
-    "tank": Kind(sizing.tank, varying.Values, "finite_fuel", "Microgrid-FiniteFuelScarce-v0"),
-    "sweep": Kind(varying.sweep, varying.SweepOptions, None),
+    "battery": Kind(sizing.battery, "capacity_kwh,total,total_ci95,", sizing.BatteryOptions),
+    "penetration": Kind(costs.penetration, "volatility,reversion,dp,dp_ci95,"),
+    "start-cost": Kind(costs.start_cost, "start_cost,cost,cost_ci95,", draws_maps=True),
+    "curtailment": Kind(costs.curtailment, "curtailment_cost,curtailed_kwh,diesel_cost,"),
+    "deterministic": Kind(
+        costs.deterministic, "start_cost,dp,dp_ci95,forecast,", default_env="Microgrid-IslandedDaily-v0"
+    ),
+    "regression": Kind(regression.regression, "method,options,seconds,regret,", Section, draws_maps=True),
+    "tank": Kind(
+        sizing.tank,
+        "capacity_l,cost,cost_ci95,",
+        varying.Values,
+        "finite_fuel",
+        "Microgrid-FiniteFuelScarce-v0",
+    ),
+    "sweep": Kind(varying.sweep, r"[\w.]+,([\w-]+),\1_ci95,[^\n]*\1: ", varying.SweepOptions, None),
 }
 
 
@@ -49,7 +60,7 @@ def run_study(name: str, model: Model, episodes: int, options: Mapping[str, Any]
         checked = kind.options_type.from_layers(options)
     except InputError as error:
         raise InputError(f"options of the {name} study: {error}") from None
-    return kind.run(model, whole_number("episodes", episodes, 2), checked)
+    return kind.run(model, whole_number("episodes", episodes, 2, MOST_EPISODES), checked)
 
 
 __all__ = ["STUDIES", "Study", "run_study", "study", "study_kind"]

@@ -1,6 +1,6 @@
 """The sensitivity studies of Alasseur et al.: noise, start cost, curtailment, and ignoring the noise."""
 
-from baselines.core.registry import solve
+from baselines.core.registry import solve_in_full
 from baselines.studies.result import Row, Study, line_figure
 from baselines.studies.varying import Values, cost_columns, report_of, saving_columns, vary
 from mg_env import InputError
@@ -52,7 +52,7 @@ def start_cost(model: DieselModel, episodes: int, options: Values) -> Study:
     panels = {f"Cost ({model.currency})": ["cost"], "Starts": ["starts"], "Fuel (l)": ["fuel_l"]}
     # A start cost changes no observation, so one model's states serve every oracle's `act`.
     ends = {
-        f"start cost {one['generator.start_cost']:g}": solve(model.with_settings(one))
+        f"start cost {one['generator.start_cost']:g}": solve_in_full(model.with_settings(one))
         for one in (changes[0], changes[-1])
     }
     maps = control_maps(model, {name: oracle.act for name, oracle in ends.items()})

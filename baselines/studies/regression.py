@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from baselines.core.cache import default_solution
 from baselines.core.oracle import Oracle
 from baselines.core.progress import track
-from baselines.core.registry import solve
+from baselines.core.registry import solve_in_full
 from baselines.core.resources import thread_map
 from baselines.evaluation.scoring import Scorer
 from baselines.studies.result import Row, Study
@@ -39,7 +39,7 @@ def regression(model: DieselModel, episodes: int, options: Section) -> Study:
     best: dict[str, tuple[float, Oracle]] = {}
     # One solve at a time, or their times would measure each other.
     for method, budget in track([(name, one) for name in _BUDGETS for one in _BUDGETS[name]], "Studying"):
-        oracle = solve(model, method, **budget)
+        oracle = solve_in_full(model, method, **budget)
         stationary = oracle.options.model_copy(update={"stationary": True})
         policies = [oracle, type(oracle)(model, stationary, oracle.solution)]
         timed, fixed = thread_map(scorer.score, policies, "Scoring")

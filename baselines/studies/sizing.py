@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field
 
-from baselines.core.registry import solve
+from baselines.core.registry import solve_in_full
 from baselines.evaluation.policies import as_batch_policy
 from baselines.evaluation.simulation import Scenarios, play
 from baselines.numerics.estimates import ci95
@@ -87,7 +87,9 @@ def _hourly_rates(model: DieselModel, episodes: int) -> np.ndarray:
     day = max(1, round(24 / model.step_hours))
     length = day * max(1, model.steps // 2 // day) if model.steps > day else model.steps // 2
     first = max(1, (model.steps - length) // 2)
-    steps = play(as_batch_policy(solve(model), model), model, Scenarios.of(model, episodes, Pool.TEST))
+    steps = play(
+        as_batch_policy(solve_in_full(model), model), model, Scenarios.of(model, episodes, Pool.TEST)
+    )
     totals, generated_kwh, fuel_cost = np.zeros((3, episodes)), 0.0, 0.0
     for one in steps:
         info = one.info

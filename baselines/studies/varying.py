@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from baselines.core.registry import find_method, solve
+from baselines.core.registry import find_method, solve_in_full
 from baselines.core.resources import thread_map
 from baselines.evaluation.report import Report
 from baselines.evaluation.scoring import score
@@ -13,9 +13,12 @@ from baselines.numerics.estimates import ci95
 from baselines.studies.result import Row, Study, line_figure
 from mg_env import Model, Section
 
+_MOST_VALUES = 1000
+
 
 class Values(Section):
-    values: tuple[float, ...] | None = Field(default=None, min_length=1)  # By default, around the site's own.
+    # By default, around the site's own.
+    values: tuple[float, ...] | None = Field(default=None, min_length=1, max_length=_MOST_VALUES)
 
     def or_multiples(self, own: float, factors: Sequence[float]) -> list[float]:
         return sorted(set(self.values or (float(f"{own * factor:.4g}") for factor in factors)))
@@ -28,7 +31,7 @@ def vary(model: Model, changes: Sequence[Mapping[str, Any]], measure: Callable[[
 
 def report_of(model: Model, method: str | None, episodes: int) -> Report:
     """All variants meet the same scenarios, so differences between them are sharper than their intervals."""
-    return score(solve(model, method), model, episodes, compare=False)
+    return score(solve_in_full(model, method), model, episodes, compare=False)
 
 
 def cost_columns(report: Report, name: str = "cost") -> Row:
@@ -43,7 +46,7 @@ def saving_columns(ours: Report, theirs: Report) -> Row:
 
 class SweepOptions(Section):
     key: str
-    values: tuple[Any, ...] = Field(min_length=1)
+    values: tuple[Any, ...] = Field(min_length=1, max_length=_MOST_VALUES)
     methods: tuple[str, ...] = ()  # By default, the oracle.
 
 

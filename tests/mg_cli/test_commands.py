@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import baselines
 import mg_env
 
 SHORT = "Microgrid-Islanded-v0 --set steps=24 --set demand.mean_kw=3 --episodes 20"
@@ -23,11 +24,36 @@ def test_list_names_every_id_and_its_settings(mg):
 def test_a_saved_oracle_scores_as_it_did_when_solved(mg):
     solved = mg(f"solve {SHORT} --out dp.npz --figures pictures --json")
     assert solved.keys() >= FIELDS
-    assert (solved["regret"], solved["score"], solved["upper_bound"]) == (0, 100, None)
+    assert (solved["regret"], solved["score"]) == (0, 100)
+    assert solved["lower_bound"] <= solved["upper_bound"]
     assert 0.97 * solved["value"] < solved["lower_bound"] < 1.001 * solved["value"]
     assert mg(f"score {SHORT} dp.npz --json") == solved
     assert {path.name for path in Path("pictures").iterdir()} == {"episode.png", "control-map.png"}
     assert "steps was 24 and is 400" in mg("score Microgrid-Islanded-v0 dp.npz", 2)
+
+
+def test_a_proven_bound_shows_no_interval(mg):
+    assert "bound: samples" in mg(f"solve {SHORT}")
+    proven = mg(f"solve {SHORT} --set demand.volatility=0")
+    assert "lower bound" in proven
+    assert "bound: " not in proven
+
+
+def test_a_warning_is_shown_once_where_both_streams_are_read_together(mg):
+    arguments = f"solve {SHORT} --method dp --option charge_nodes=3 --no-bound"
+    assert "Warning: dp did not reach" in mg(arguments)
+    command = [sys.executable, "-m", "mg_cli", *arguments.split()]
+    assert subprocess.check_output(command, stderr=subprocess.STDOUT).count(b"dp did not reach") == 1
+
+
+def test_an_interrupted_solution_goes_beside_an_earlier_one(mg, monkeypatch):
+    mg(f"solve {SHORT} --out best.npz")
+    before, myopic = Path("best.npz").read_bytes(), baselines.methods("Microgrid-Islanded-v0")["myopic"]
+    monkeypatch.setattr(myopic, "compute", lambda *_: baselines.Solution(details={"stopped": "interrupted"}))
+    report = mg(f"solve {SHORT} --method myopic --out best.npz --json")
+    assert "interrupted" in report["warnings"][0]
+    assert Path("best.npz").read_bytes() == before
+    assert baselines.load("best-interrupted-1.npz").solution.interrupted
 
 
 def test_hindsight_is_labelled_a_bound(mg):
@@ -90,7 +116,7 @@ def test_the_leaderboard_stores_shows_and_rechecks_entries(mg):
     outputs = "--markdown board.md --csv board.csv --html board.html"
     shown = mg(f"leaderboard {SHORT} mine:full mine:broken {outputs} --json", 1)
     assert [failure["name"] for failure in shown["failures"]] == ["mine:broken"]
-    assert [row["name"] for row in shown["boards"][0]["rows"]][::4] == ["dp", "mine:full"]
+    assert [row["name"] for row in shown["boards"][0]["rows"]][::5] == ["dp", "mine:full"]
     assert all("mine:full" in Path(f"board.{suffix}").read_text("utf-8") for suffix in ("md", "csv", "html"))
     assert (
         mg("leaderboard --json")["boards"]

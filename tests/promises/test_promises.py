@@ -1,12 +1,16 @@
-"""What a release promises: its names and flags, its environments' behaviour, and its files.
+"""What a release promises: its names, flags and JSON keys, its environments' behaviour, and its files.
 
 `python tests/promises/test_promises.py` adds what is new to promised.json. It changes nothing that is there.
 """
 
+import contextlib
+import dataclasses
 import importlib
 import inspect
+import io
 import json
 import math
+import tempfile
 from pathlib import Path
 
 import gymnasium as gym
@@ -18,10 +22,10 @@ import agents
 import baselines
 import mg_env
 from agents.leaderboard import Contest, rank, read_results
-from mg_cli.app import app
+from mg_cli.app import app, main
 from mg_env.settings import flatten
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).absolute().parent
 PROMISED = json.loads((HERE / "promised.json").read_text("utf-8"))
 EXPORTING = (
     "mg_env",
@@ -32,6 +36,26 @@ EXPORTING = (
     "agents",
     "agents.leaderboard",
 )
+PACKAGES = ("mg_env", "baselines", "agents")
+SHORT = "Microgrid-Islanded-v0 --set steps=8 --episodes 4"
+TRAINING = (
+    "--steps 64 --option envs=8 --option n_steps=8 --option checkpoints=1 --option validation_episodes=4"
+)
+JSON_COMMANDS = {
+    "list": "list",
+    "list ENV": "list Microgrid-Islanded-v0",
+    "solve": f"solve {SHORT} --method myopic",
+    "score": f"score {SHORT} myopic",
+    "explain": f"explain {SHORT} myopic",
+    "leaderboard": f"leaderboard {SHORT} missing:policy",
+    "dataset": f"dataset {SHORT} dp-v0 --out data",
+    "fit": "fit meter.csv --out site.toml",
+    "backtest": "backtest Microgrid-Islanded-v0 --config site.toml --set steps=8",
+    "study": "study curtailment --set steps=8 --episodes 4 --option values=[1]",
+    "front": "front --set steps=4 --option seeds=1 --option generations=2 --weightings 4 --episodes 4",
+    "train": f"train --env {SHORT} {TRAINING}",
+    "sweep": f"sweep --set steps=8 {TRAINING} --seed 0 --workers 1",
+}
 
 
 def interface():
@@ -43,6 +67,8 @@ def interface():
             names[f"{module.__name__}.{name}"] = (
                 list(inspect.signature(thing).parameters) if inspect.isfunction(thing) else []
             )
+            if inspect.isclass(thing):
+                names |= members(f"{module.__name__}.{name}", thing)
     for name, command in typer.main.get_command(app).commands.items():
         names[f"mg-env {name}"] = [
             flag for one in command.params for flag in (*one.opts, *one.secondary_opts)
@@ -50,7 +76,48 @@ def interface():
     for env_id in mg_env.env_ids():
         model = mg_env.make_model(env_id)
         names[env_id] = [*baselines.methods(model), *flatten(model.settings.model_dump()), *model.info_keys]
+        for method, oracle_type in baselines.methods(model).items():
+            names[f"{model.name} {method}, options"] = list(oracle_type.options_type.model_fields)
+    for name, kind in baselines.studies.STUDIES.items():
+        names[f"study {name}, options"] = list(kind.options_type.model_fields)
     return names
+
+
+def members(name, kind):
+    """A class's own fields and public attributes, and the arguments of its methods."""
+    ours = [base for base in kind.__mro__ if base.__module__.partition(".")[0] in PACKAGES]
+    public = {key for base in ours for key in vars(base) if key == "__init__" or not key.startswith("_")}
+    fields = [one.name for one in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    methods = {key: getattr(kind, key, None) for key in public}
+    return {f"{name}, members": [*public, *fields, *getattr(kind, "model_fields", ())]} | {
+        f"{name}.{key}": list(inspect.signature(method).parameters)
+        for key, method in methods.items()
+        if inspect.isfunction(method) or inspect.ismethod(method)
+    }
+
+
+def json_keys():
+    """The dotted keys that each command prints with --json. It works in the current folder."""
+    rows = [f"2024-03-{1 + hour // 24:02} {hour % 24:02}:00,{2 + hour % 7}" for hour in range(192)]
+    Path("meter.csv").write_text("\n".join(["time,load_kw", *rows]), "utf-8")
+    keys = {}
+    for name, command in JSON_COMMANDS.items():
+        with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
+            main([*command.split(), "--json"])
+        keys[name] = sorted(dotted(json.loads(out.getvalue())))
+    return keys
+
+
+def dotted(value, prefix=""):
+    if isinstance(value, list):
+        return {key for item in value for key in dotted(item, prefix)}
+    if not isinstance(value, dict):
+        return set()
+    # Under "points" are the rows that a search happened to find, and "details" is each solver's own.
+    items = [
+        ("*" if prefix == "points." else key, item) for key, item in value.items() if prefix != "details."
+    ]
+    return {one for key, item in items for one in (prefix + key, *dotted(item, f"{prefix}{key}."))}
 
 
 def trajectory(env_id):
@@ -76,6 +143,15 @@ def test_no_name_argument_flag_or_key_has_gone():
     now = interface()
     gone = {name: set(parts) - set(now.get(name, ())) for name, parts in PROMISED["interface"].items()}
     assert {name: parts for name, parts in gone.items() if parts or name not in now} == {}
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_no_json_key_has_gone(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    now = json_keys()
+    assert {name.split()[0] for name in now} == set(typer.main.get_command(app).commands)
+    gone = {name: set(keys) - set(now[name]) for name, keys in PROMISED["json"].items()}
+    assert {name: keys for name, keys in gone.items() if keys} == {}
 
 
 @pytest.mark.parametrize("env_id", mg_env.env_ids())
@@ -113,6 +189,9 @@ def test_a_saved_result_still_opens_and_its_board_has_the_same_checksum():
 if __name__ == "__main__":
     for name, parts in interface().items():
         PROMISED["interface"][name] = sorted({*parts, *PROMISED["interface"].get(name, ())})
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name, keys in json_keys().items():
+            PROMISED.setdefault("json", {})[name] = sorted({*keys, *PROMISED.get("json", {}).get(name, ())})
     PROMISED["trajectories"] = {env_id: trajectory(env_id) for env_id in mg_env.env_ids()} | PROMISED[
         "trajectories"
     ]

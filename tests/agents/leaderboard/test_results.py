@@ -33,7 +33,7 @@ def test_ties_share_a_rank_and_a_bound_has_none(contest):
     contest.enter(["hindsight"])
     ranks = {name: (row.rank, row.tied) for name, row in rows(contest).items()}
     assert (ranks["hindsight"], ranks["dp"], ranks["finer"]) == ((None, False), (1, True), (1, True))
-    assert ranks["cycle-charging"] == (3, False)
+    assert ranks["tuned-rule"] == (3, False)
 
 
 def test_other_settings_or_scenarios_are_never_ranked_together(contest):
@@ -48,7 +48,7 @@ def test_other_settings_or_scenarios_are_never_ranked_together(contest):
     for other in others:
         other.enter(["myopic"])
     assert len({one.board.checksum for one in (contest, *others)}) == 3
-    assert sorted(len(table.rows) for table in rank(read_results(contest.folder)[0])) == [1, 1, 4]
+    assert sorted(len(table.rows) for table in rank(read_results(contest.folder)[0])) == [1, 1, 5]
 
 
 def test_the_checksum_covers_the_weather(contest, monkeypatch):
@@ -90,7 +90,7 @@ def test_a_bad_entry_fails_alone_with_its_reason(contest):
         reasons, ("ZeroDivisionError", "nan is outside", "shape", "cannot import"), strict=True
     ):
         assert cause in reason
-    assert len(rows(contest)) == 5
+    assert len(rows(contest)) == 6
 
 
 def test_checking_recomputes_and_finds_a_changed_result(contest):
@@ -117,7 +117,7 @@ def test_a_spoilt_file_is_reported_and_leaves_the_others(contest, spoil, cause):
     (path,) = contest.folder.rglob("myopic-*.json")
     path.write_text(spoil(path.read_text()))
     results, (failure,) = read_results(contest.folder)
-    assert len(results) == 3
+    assert len(results) == 4
     assert cause in failure.reason
 
 
@@ -139,7 +139,7 @@ def test_files_of_one_name_are_two_entries_and_hindsight_is_always_a_bound(conte
         (tmp_path / str(action) / "policy.py").write_text(f"def act(observation): return {action}")
     contest.enter([f"{tmp_path}/{action}/policy.py:act" for action in (11, 19)])
     contest.enter([baselines.solve(contest.model, "hindsight")])
-    assert len(rows(contest)) == 7
+    assert len(rows(contest)) == 8
     assert rows(contest)["hindsight"].rank is None
 
 
