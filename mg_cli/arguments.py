@@ -69,7 +69,7 @@ def model_from(
     module, _, env = env.rpartition(":")
     if module:  # As in Gymnasium, it registers the id.
         import_user_module(module)
-    return build_model(env, base or {}, config, parse_assignments(assignments or []))
+    return build_model(env, base or {}, config, parse_assignments(assignments or []), to_solve=True)
 
 
 def model_and_policy(

@@ -9,6 +9,7 @@ import baselines
 from baselines.evaluation.scoring import DEFAULT_EPISODES
 from baselines.evaluation.sources import find_policy
 from mg_cli import arguments, output
+from mg_env.limits import MOST_EPISODES
 
 
 def dataset(
@@ -19,7 +20,9 @@ def dataset(
     policy: Annotated[
         list[str] | None, typer.Option(help="As for score. Repeat it for a mix. By default, the oracle.")
     ] = None,
-    episodes: Annotated[int, typer.Option(min=1, help="How many to record in all.")] = DEFAULT_EPISODES,
+    episodes: Annotated[
+        int, typer.Option(min=1, max=MOST_EPISODES, help="How many to record in all.")
+    ] = DEFAULT_EPISODES,
     epsilon: Annotated[float, typer.Option(help="The probability of a random action.")] = 0.0,
     seed: Annotated[int, typer.Option(help="The first training scenario.")] = 0,
     out: Annotated[Path | None, typer.Option(help="The folder of data sets. By default, Minari's.")] = None,

@@ -44,3 +44,12 @@ def require_memory(
             f"{subject} would take {needed_bytes / 1e9:,.1f} GB, and this machine has "
             f"{memory_bytes() / 1e9:,.1f} GB: {advice}"
         )
+
+
+def require_few_actions(actions: int) -> None:
+    """Refuse to solve a problem with at least this many continuous actions in a step, if that is too many."""
+    if actions > MOST_SOLVED_ACTIONS:
+        raise InputError(
+            f"these settings give at least {actions:,} actions in each step, and solvers take at most "
+            f"{MOST_SOLVED_ACTIONS:,}: make the problem smaller, as with fewer nodes"
+        )

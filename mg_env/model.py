@@ -77,6 +77,11 @@ class Model(ABC, Generic[Settings]):
     def draw(self, figure: "Figure", history: Columns) -> None:
         """Draw one episode from the `info` of its steps so far, which may be none."""
 
+    @classmethod
+    def fewest_actions(cls, settings: Settings) -> int:
+        """At least how many continuous actions a step has, so that a huge problem is refused unbuilt."""
+        return 0
+
     def nearest_admissible(self, batch: Batch, actions: np.ndarray) -> np.ndarray:
         """The actions with each inadmissible one replaced, leaving the given array as it is."""
         return actions

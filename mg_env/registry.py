@@ -9,6 +9,7 @@ from typing import Any
 import gymnasium as gym
 
 from mg_env.errors import InputError, unknown_name
+from mg_env.limits import require_few_actions
 from mg_env.model import Model
 from mg_env.settings import merge, read_config
 
@@ -66,7 +67,12 @@ def make_model(env: Any, /, config: str | os.PathLike[str] | None = None, **sett
 
 
 def build_model(
-    env_id: str, base: Mapping[str, Any], config: str | os.PathLike[str] | None, settings: Mapping[str, Any]
+    env_id: str,
+    base: Mapping[str, Any],
+    config: str | os.PathLike[str] | None,
+    settings: Mapping[str, Any],
+    *,
+    to_solve: bool = False,
 ) -> Model:
     """An id's model. Over its defaults come `base`, then the TOML file, then `settings`."""
     env_id = env_id.removeprefix("mg_env:")
@@ -74,9 +80,10 @@ def build_model(
         raise unknown_name("environment", env_id, REGISTRY)
     model_type = REGISTRY[env_id].model_type()
     from_file = {} if config is None else _settings_for(model_type.name, config)
-    return model_type(
-        env_id, model_type.settings_type.from_layers(REGISTRY[env_id].defaults, base, from_file, settings)
-    )
+    checked = model_type.settings_type.from_layers(REGISTRY[env_id].defaults, base, from_file, settings)
+    if to_solve:
+        require_few_actions(model_type.fewest_actions(checked))
+    return model_type(env_id, checked)
 
 
 def _settings_for(model_name: str, config: str | os.PathLike[str]) -> dict[str, Any]:

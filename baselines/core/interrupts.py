@@ -13,7 +13,7 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import Any, TypeVar
 
@@ -27,6 +27,7 @@ _stop_signs: contextvars.ContextVar[tuple[Callable[[], bool], ...]] = contextvar
     "stop_signs", default=()
 )
 _helpers: "weakref.WeakSet[threading.Thread]" = weakref.WeakSet()
+_abandoned_writers: list[threading.Thread] = []
 
 
 @contextmanager
@@ -50,8 +51,13 @@ def stop_if_asked() -> None:
 
 
 @contextmanager
-def in_threads(jobs: Sequence[Callable[[], Result]], threads: int) -> Iterator[Iterator[Result]]:
-    """Yields the jobs' results, in order. Leaving the block abandons the jobs that have not finished."""
+def in_threads(
+    jobs: Sequence[Callable[[], Result]], threads: int, share_arrays: bool = False
+) -> Iterator[Iterator[Result]]:
+    """Yields the jobs' results, in order. Leaving the block abandons the jobs that have not finished.
+
+    If they `share_arrays` with later work, that work must first `wait_for_abandoned_writers`.
+    """
     futures: list[Future[Result]] = [Future() for _ in jobs]
     waiting: queue.SimpleQueue[int] = queue.SimpleQueue()
     for index in range(len(jobs)):
@@ -76,14 +82,24 @@ def in_threads(jobs: Sequence[Callable[[], Result]], threads: int) -> Iterator[I
                 stop_if_asked()
             yield future.result()
 
+    helpers = [threading.Thread(target=serve, daemon=True) for _ in range(min(threads, len(jobs)))]
     try:
-        for _ in range(min(threads, len(jobs))):
-            helper = threading.Thread(target=serve, daemon=True)
+        for helper in helpers:
             _helpers.add(helper)
             helper.start()
         yield results()
     finally:
         left.set()
+        if share_arrays and not all(future.done() for future in futures):
+            _abandoned_writers.extend(helpers)
+
+
+def wait_for_abandoned_writers() -> None:
+    for helper in list(_abandoned_writers):
+        while helper.is_alive():
+            helper.join(_POLL_SECONDS)
+        with suppress(ValueError):  # Another thread waited for it too.
+            _abandoned_writers.remove(helper)
 
 
 def interruptible(work: Callable[[], Result]) -> Result:

@@ -15,7 +15,7 @@ from baselines.core.interrupts import interruptible, reliable_interrupts
 from baselines.core.progress import stopwatch
 from baselines.numerics.estimates import BoundWithheld, LowerBound
 from mg_env import InputError, Model, Section
-from mg_env.limits import MOST_SOLVED_ACTIONS
+from mg_env.limits import require_few_actions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,11 +63,7 @@ class Solution:
 
 def require_solvable(model: Model) -> None:
     """Refuse a problem that can be stepped, but is beyond any solver."""
-    if (actions := math.prod(model.action_space.shape or ())) > MOST_SOLVED_ACTIONS:
-        raise InputError(
-            f"these settings give {actions:,} actions in each step, and solvers take at most "
-            f"{MOST_SOLVED_ACTIONS:,}: make the problem smaller, as with fewer nodes"
-        )
+    require_few_actions(math.prod(model.action_space.shape or ()))
 
 
 class Oracle(Generic[ModelType, OptionsType]):

@@ -2,13 +2,12 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import joblib
 import numpy as np
 
-from baselines.core.interrupts import in_threads
+from baselines.core.interrupts import in_threads, wait_for_abandoned_writers
 from baselines.core.progress import track
 from mg_env.limits import memory_bytes, require_memory
 
@@ -29,14 +28,16 @@ def thread_map(work: Callable[[Item], Result], items: Sequence[Item], descriptio
 def spread(work: Callable[[np.ndarray], None], count: int, least: int) -> None:
     """Deal the indices below `count` among the cores, at least `least` to each, and `work` on each hand.
 
-    For work of milliseconds on shared arrays: after Ctrl-C it waits, so that no hand writes any longer.
+    For work on shared arrays. After Ctrl-C those are in no known state until another call has filled them.
     """
+    wait_for_abandoned_writers()
     hands = max(1, min(_cores(), count // least))
     if hands == 1:
         work(np.arange(count))
         return
-    with ThreadPoolExecutor(hands) as pool:
-        list(pool.map(work, [np.arange(hand, count, hands) for hand in range(hands)]))
+    jobs = [functools.partial(work, np.arange(hand, count, hands)) for hand in range(hands)]
+    with in_threads(jobs, hands, share_arrays=True) as results:
+        list(results)
 
 
 def side_by_side(jobs: Sequence[Callable[[], Any]]) -> list[Any]:

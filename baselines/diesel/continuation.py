@@ -27,14 +27,14 @@ class GridOptions(Section):
     """A grid left as None follows the site."""
 
     charge_nodes: int | None = Field(default=None, ge=2, description="Even nodes across the usable charge")
-    outputs: int = Field(default=_OUTPUTS, ge=0, description=_OUTPUTS_DESCRIPTION)
+    outputs: int = Field(default=_OUTPUTS, ge=0, le=10_000, description=_OUTPUTS_DESCRIPTION)
 
 
 class RefinedGridOptions(Accuracy):
     """A grid left as None is refined until the tolerance is met."""
 
     charge_nodes: int | None = Field(default=None, ge=2, description="Even nodes across the usable charge")
-    outputs: int | None = Field(default=None, ge=0, description=_OUTPUTS_DESCRIPTION)
+    outputs: int | None = Field(default=None, ge=0, le=10_000, description=_OUTPUTS_DESCRIPTION)
 
     def outputs_at(self, levels: Levels) -> int:
         return halved(2 + (_OUTPUTS if self.outputs is None else self.outputs), levels.get("outputs", 0)) - 2

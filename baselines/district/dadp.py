@@ -30,7 +30,7 @@ class DadpOptions(Section):
     iterations: int = Field(default=300, ge=0)
     grid: int = Field(default=57, ge=2)  # Levels of each store, for the search and the policy.
     cuts: int = Field(default=400, ge=2)  # Tangents for each store and step, for the bound.
-    bound_episodes: int = Field(default=64, ge=2)  # Of penalised hindsight.
+    bound_episodes: int = Field(default=64, ge=2, le=100_000)  # Of penalised hindsight.
 
 
 class PriceProblem:
@@ -95,6 +95,7 @@ class PriceDecomposition(NodalOracle[DadpOptions]):
 
     method = "dadp"
     options_type = DadpOptions
+    figure_names = ("convergence", "prices")
 
     @classmethod
     def compute(cls, model: DistrictModel, options: DadpOptions) -> Solution:

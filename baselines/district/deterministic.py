@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from pydantic import Field
 
+from baselines.core.interrupts import stop_if_asked
 from baselines.core.oracle import Hindsight, Plans, Solution
 from baselines.core.resources import spread, thread_map
 from baselines.district import cuts
@@ -157,6 +158,7 @@ class RollingHorizon(DistrictOracle[MpcOptions]):
 
         def replan(rows: np.ndarray) -> None:
             for row in rows:
+                stop_if_asked()
                 forecast_kw = np.concatenate([demand_kw[row, None], mean_kw[steps[row] + 1 :]])
                 primal, dual = (arrays[key][:, steps[row] :].copy() for key in ("primal", "dual"))
                 powers_kw[row] = plan(

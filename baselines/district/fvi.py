@@ -57,7 +57,7 @@ class FviOptions(Section):
     )
     knots: int = Field(default=49, ge=3, description="Of each store's worth at each step")
     bound_episodes: int | None = Field(
-        default=None, ge=2, description="Days behind the first round's bound: 32 to 96, by size"
+        default=None, ge=2, le=100_000, description="Days behind the first round's bound: 32 to 96, by size"
     )
 
 
@@ -90,6 +90,7 @@ class FittedValueIteration(DistrictOracle[FviOptions]):
 
     method = "fvi"
     options_type = FviOptions
+    figure_names = ("prices",)
 
     @classmethod
     def compute(cls, model: DistrictModel, options: FviOptions) -> Solution:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field
 
+from baselines.core.interrupts import stop_if_asked
 from baselines.core.oracle import Solution
 from baselines.core.resources import require_memory, spread
 from baselines.district.acting import NodalOracle
@@ -54,6 +55,7 @@ class ResourceProblem:
 
         def solve(hand: np.ndarray) -> None:
             for house in batteries_first[hand]:
+                stop_if_asked()
                 battery = model.battery_of[house]
                 tables = self.joint[battery - model.nodes] if battery >= 0 else self.separable[house]
                 costs[house] = solve_house(
@@ -86,6 +88,7 @@ class ResourceDecomposition(NodalOracle[PadpOptions]):
 
     method = "padp"
     options_type = PadpOptions
+    figure_names = ("convergence", "exports")
 
     @classmethod
     def compute(cls, model: DistrictModel, options: PadpOptions) -> Solution:
@@ -103,7 +106,7 @@ class ResourceDecomposition(NodalOracle[PadpOptions]):
         search = Search(cls.method, 1, isolation, coarse.upper_bound(isolation, _SHARP_KW, False)[0])
         search.run(objective, lambda _, value: value, _SMOOTHINGS, options.iterations, check_every=1)
 
-        final = ResourceProblem(model, options.final_grid)
+        final = coarse if search.stopped == "interrupted" else ResourceProblem(model, options.final_grid)
         exports_kw = final.project(search.point)
         try:
             bound = final.upper_bound(exports_kw, _SHARP_KW, with_gradient=False)[0]

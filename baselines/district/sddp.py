@@ -31,17 +31,19 @@ _FADING_ITERATIONS = 15  # Times the square of the number of stores: by then the
 
 
 class SddpOptions(Section):
-    samples: int = Field(default=20, ge=1, description="Strata of each house's demands at each step")
+    samples: int = Field(
+        default=20, ge=1, le=10_000, description="Strata of each house's demands at each step"
+    )
     max_cuts: int = Field(default=100, ge=1, description="The most cuts that a stage keeps")
     tolerance: float = Field(default=0.01, ge=0, description="The relative gap at which it has converged")
     check_every: int = Field(default=10, ge=1, description="Iterations between checks of the gap")
-    check_episodes: int = Field(default=100, ge=2, description="Days that each check plays")
+    check_episodes: int = Field(default=100, ge=2, le=100_000, description="Days that each check plays")
     warm_up: int = Field(
         default=0, ge=0, description="The most passes at the mean demands, before the others"
     )
     iterations: int = Field(default=10_000, ge=1, description="The most forward and backward passes")
     time_limit_s: float = Field(default=60.0, gt=0, description="Seconds after which it stops")
-    line_tangents: int = Field(default=12, ge=2, description="Tangents that stand for a line's cost")
+    line_tangents: int = Field(default=12, ge=2, le=1000, description="Tangents that stand for a line's cost")
 
 
 class _OutOfTimeError(Exception):
@@ -138,6 +140,7 @@ class DualDynamicProgramme(DistrictOracle[SddpOptions]):
 
     method = "sddp"
     options_type = SddpOptions
+    figure_names = ("convergence",)
 
     def __init__(self, model: DistrictModel, options: SddpOptions, solution: Solution) -> None:
         if solution.converged and (stopped := solution.details.get("stopped", "converged")) != "converged":

@@ -50,10 +50,11 @@ def make_dataset(
     Minari's normalised score is 0 at the best rule and 1 at the oracle, on the first 1,000 of the scenarios.
     An id that is taken is refused; with `overwrite`, its data set is replaced once the new one is whole.
     """
+    whole_number("episodes", episodes, 1, MOST_EPISODES)
     minari = import_extra("minari", "minari")
     scorer = Scorer(
         env,
-        min(whole_number("episodes", episodes, 1, MOST_EPISODES), _REFERENCE_EPISODES),
+        min(episodes, _REFERENCE_EPISODES),
         seed=seed,
         wrapper=wrapper,
     )

@@ -18,7 +18,7 @@ from baselines.numerics import demand_grid
 from baselines.numerics.estimates import BoundWithheld, LowerBound, ci95, spans_cells
 from baselines.numerics.refinement import Accuracy, Attempt, Ladder, Levels, refine
 from baselines.numerics.relaxation import FEWEST_EPISODES, Relaxation, penalised_costs
-from mg_env import Pool
+from mg_env import InputError, Pool
 from mg_env.demand import DemandProcess
 from mg_env.scenarios import consecutive_seeds
 
@@ -33,7 +33,10 @@ class NoiseOptions(Accuracy):
         default=None, ge=1, description="Demand nodes in one step's standard deviation"
     )
     bound_episodes: int | None = Field(
-        default=None, ge=2, description="Scenarios for the lower bound: 8, or up to 64 on a small grid"
+        default=None,
+        ge=2,
+        le=100_000,
+        description="Scenarios for the lower bound: 8, or up to 64 on a small grid",
     )
 
 
@@ -134,6 +137,8 @@ def _policy_costs(oracle: Any, first_steps: int, wanted_ci95: float) -> np.ndarr
     """Penalised costs of enough episodes for an interval this narrow, as far as a second's work allows."""
     steps = oracle.model.steps
     costs = penalised_costs(oracle, oracle.cost_to_go, max(_FEWEST_CHECK_EPISODES, first_steps // steps))
+    if not np.isfinite(costs).all():
+        raise InputError(f"{oracle.method} overflowed: the settings span too many orders of magnitude")
     shortfall = (ci95(costs) or 0.0) / wanted_ci95 if wanted_ci95 else 0.0
     episodes = min(int(costs.size * shortfall**2), _MOST_STEPS // steps)
     return penalised_costs(oracle, oracle.cost_to_go, episodes) if episodes > 2 * costs.size else costs

@@ -81,6 +81,10 @@ class DistrictModel(Model[DistrictSettings]):
         self.observation_space = spaces.Box(-high, high)
         self.action_space = spaces.Box(-1, 1, (self.stores.size,), np.float32)
 
+    @classmethod
+    def fewest_actions(cls, settings: DistrictSettings) -> int:
+        return len(settings.houses or ()) or settings.nodes or 0
+
     @functools.cached_property
     def members(self) -> np.ndarray:
         """A row for each group of connected houses, with 1 for its members."""

@@ -7,11 +7,14 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from mg_env.errors import unknown_name
+from mg_env.limits import require_memory
 from mg_env.settings import Section
 
 Household = Literal["couple", "retired", "family"]
 Atoms = tuple[tuple[float, ...], ...]  # One row for all steps, or a row for each.
 ATOM_KEYS = ("weights", "electricity_kw", "hot_water_kw")
+_MOST_HOUSES, _MOST_HOUSE_STEPS = 10_000, 5_000_000
+_BYTES_A_HOUSE_STEP = 600  # Its atoms, and their copies while they are made.
 
 
 class Battery(Section):
@@ -122,8 +125,8 @@ class House(Section):
 class DistrictSettings(Section):
     """A generated district of `nodes` houses, or the user's own `houses` and `edges`."""
 
-    nodes: int | None = Field(default=None, ge=1, le=10_000)  # 3, unless there are `houses`.
-    steps: int = Field(default=96, ge=1)
+    nodes: int | None = Field(default=None, ge=1, le=_MOST_HOUSES)  # 3, unless there are `houses`.
+    steps: int = Field(default=96, ge=1, le=200_000)
     step_hours: float = Field(default=0.25, gt=0)
     start_hour: float = Field(default=0.0, ge=0, lt=24)
     currency: str = "EUR"
@@ -156,6 +159,19 @@ class DistrictSettings(Section):
             return filled
 
         return {**data, "houses": [equipped(h) if isinstance(h, Mapping) else h for h in data["houses"]]}
+
+    @model_validator(mode="after")
+    def _not_too_large(self) -> Self:
+        houses = len(self.houses or ()) or self.nodes or 1
+        if houses > _MOST_HOUSES or houses * self.steps > _MOST_HOUSE_STEPS:
+            raise ValueError(
+                f"{houses:,} houses over {self.steps:,} steps are too many: the limits are "
+                f"{_MOST_HOUSES:,} houses, and {_MOST_HOUSE_STEPS:,} for houses times steps"
+            )
+        require_memory(
+            _BYTES_A_HOUSE_STEP * houses * self.steps, "the houses' demands", "use fewer nodes or steps"
+        )
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

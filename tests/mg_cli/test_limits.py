@@ -9,19 +9,21 @@ from pathlib import Path
 import gymnasium as gym
 import pytest
 
+import baselines
 import mg_env
 from mg_env import InputError
 
 ISLANDED, DISTRICT, GRID_TIED = (f"Microgrid-{name}-v0" for name in ("Islanded", "District", "GridTied"))
 OVERSIZED = {
     f"solve {DISTRICT} --set steps=1000000000": "steps",
+    f"solve {DISTRICT} --set steps=100000 --set nodes=3000": "houses times steps",
     f"solve {DISTRICT} --set nodes=10000": "fewer nodes",
     f"score {DISTRICT} rule --set nodes=10000": "fewer nodes",
     f"train --env {DISTRICT} --set nodes=10000": "fewer nodes",
     f"solve {DISTRICT} --set nodes=600 --episodes 1000000": "scoring 1,000,000 episodes would take",
     f"score {ISLANDED} myopic --episodes 10000000000": "--episodes",
     f"leaderboard {ISLANDED} --episodes 10000000000": "episodes can be at most",
-    f"dataset {ISLANDED} dp-v0 --episodes 10000000000 --out data": "episodes can be at most",
+    f"dataset {ISLANDED} dp-v0 --episodes 10000000000 --out data": "--episodes",
     f"solve {ISLANDED} --set fuel.price_per_l=1e300 --json": "fuel.price_per_l: can be at most",
     f"solve {ISLANDED} --set demand.daily_kw=[1,-1e300]": "demand.daily_kw: can be at most",
     f"solve {ISLANDED} --set battery.charge_efficiency=1e-300": "must be at least",
@@ -41,23 +43,22 @@ OVERSIZED = {
     "sweep --workers 1000000": "workers can be at most",
 }
 UNDER_A_CAP = """
-import contextlib, io, json, resource, sys, time
+import contextlib, io, json, resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, 4 * 10**9))
 from mg_cli import main
 
 for command in json.load(sys.stdin):
-    began = time.process_time()
     with contextlib.redirect_stderr(io.StringIO()) as err:
         try:
             main(command.split())
         except SystemExit as exit_:
-            print(json.dumps([exit_.code, err.getvalue(), time.process_time() - began]), flush=True)
+            print(json.dumps([exit_.code, err.getvalue()]), flush=True)
 """
 
 
 @pytest.fixture(scope="module")
 def refusals(tmp_path_factory):
-    """The status, message and processor time of each oversized command, in 4 GB of memory."""
+    """The status and the message of each oversized command, in 4 GB of memory."""
     run = subprocess.run(
         [sys.executable, "-c", UNDER_A_CAP],
         input=json.dumps(list(OVERSIZED)),
@@ -74,9 +75,15 @@ def refusals(tmp_path_factory):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on a process's memory")
 @pytest.mark.parametrize("command", OVERSIZED, ids=lambda command: command[:70])
 def test_an_oversized_input_is_refused_by_name(refusals, command):
-    status, message, _ = refusals[command]
+    status, message = refusals[command]
     assert (status, message.count("\n")) == (2, 1)
     assert OVERSIZED[command] in message
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_table_that_overflows_is_refused():
+    with pytest.raises(InputError, match="dp overflowed"):
+        baselines.solve(gym.make("Microgrid-FiniteFuel-v0", steps=3, demand={"mean_kw": 1e30}))
 
 
 def test_costs_that_overflow_from_numbers_within_the_limit_are_refused(mg):

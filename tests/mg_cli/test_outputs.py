@@ -115,7 +115,7 @@ def test_every_study_knows_its_own_files(mg, name):
     assert len(written()) == 2 + kind.draws_maps
 
 
-@pytest.mark.parametrize("name", ["Village", "FiniteFuel", "GridTied"])
+@pytest.mark.parametrize("name", ["Village", "FiniteFuel", "District", "GridTied"])
 def test_a_method_names_its_figures_beforehand(name):
     model = mg_env.make_model(f"Microgrid-{name}-v0", steps=4)
     drawers = {one.figures: method for method, one in reversed(baselines.methods(model).items())}

@@ -79,8 +79,8 @@ def test_a_casadi_without_ipopt_is_named_as_the_cause(mg, monkeypatch):
 def test_a_study_of_searches_runs_on_the_threading_layer_of_macos():
     script = """
 import baselines
-from baselines.grid_tied.front import SearchOptions
 
+SearchOptions = baselines.methods("Microgrid-GridTied-v0")["emodps"].options_type
 SearchOptions.model_fields["generations"].default = 20
 SearchOptions.model_rebuild(force=True)
 options = {"key": "battery.capacity_kwh", "values": [100, 200], "methods": ["emodps"]}

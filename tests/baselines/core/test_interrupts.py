@@ -1,10 +1,8 @@
 """Ctrl-C stops a solver, which keeps its best result, marked; and nothing that stopped short is cached."""
 
-import os
+import ctypes
 import signal
-import sys
 import threading
-import time
 
 import numpy as np
 import pytest
@@ -134,6 +132,25 @@ def test_threads_are_not_waited_for_and_end_at_their_next_report(count):
     assert stopped.wait(30)
 
 
+def test_hands_that_were_abandoned_finish_before_the_next_ones_write(monkeypatch):
+    monkeypatch.setattr(resources, "_cores", lambda: 2)
+    table, released = np.zeros(2), threading.Event()
+
+    def stale(rows):
+        if rows[0]:
+            ctrl_c()
+        released.wait(30)
+        table[rows] = 1
+
+    with pytest.raises(KeyboardInterrupt):
+        resources.spread(stale, 2, 1)
+    assert not table.any()
+    threading.Timer(0.2, released.set).start()
+    resources.spread(lambda rows: table.put(rows, 2), 2, 1)
+    assert released.is_set()
+    assert table.tolist() == [2, 2]
+
+
 def test_an_interrupted_tuning_keeps_its_best_rule_and_stops_a_study(monkeypatch):
     model = mg_env.make_model("Microgrid-Islanded-v0", steps=8)
     tuned, calls = baselines.methods(model)["tuned-rule"], iter(range(100))
@@ -151,27 +168,19 @@ def test_an_interrupted_tuning_keeps_its_best_rule_and_stops_a_study(monkeypatch
         baselines.study("sweep", model, 2, key="curtailment_cost", values=[1], methods=["tuned-rule"])
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows sends no signal to one process")
-def test_ctrl_c_during_a_kernel_that_returns_an_array_is_no_system_error():
-    class Spinning(baselines.Oracle):
-        method = "spinning"
+def test_ctrl_c_is_not_lost_in_a_callback_of_the_compiler():
+    callback = ctypes.CFUNCTYPE(None)(
+        eval("lambda: ctrl_c()", {"__name__": "llvmlite.binding", "ctrl_c": ctrl_c})
+    )
 
+    class Compiling(baselines.Oracle):
         @classmethod
         def compute(cls, model, options):
-            seeds, deadline = np.arange(5000, dtype=np.uint64), time.monotonic() + 30
-            model.weather(seeds)
-            try:
-                threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
-                while time.monotonic() < deadline:
-                    model.weather(seeds)
-            except KeyboardInterrupt:
-                return baselines.Solution(details={"stopped": "interrupted"})
+            callback()
             return baselines.Solution()
 
-    for _ in range(5):
-        assert Spinning.solve(
-            mg_env.make_model("Microgrid-Islanded-v0"), mg_env.Section()
-        ).solution.interrupted
+    with pytest.raises(KeyboardInterrupt):
+        Compiling.solve(mg_env.make_model(VILLAGE), mg_env.Section())
 
 
 def test_one_huge_oracle_does_not_empty_the_cache(cached, monkeypatch):
