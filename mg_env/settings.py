@@ -158,6 +158,8 @@ def _with_files_in(folder: Path, table: dict[str, Any]) -> dict[str, Any]:
             _with_files_in(folder, value)
         elif key == "file" and isinstance(value, str):
             table[key] = str(folder / value)
+        elif key == "file" and isinstance(value, list):
+            table[key] = [str(folder / name) if isinstance(name, str) else name for name in value]
     return table
 
 

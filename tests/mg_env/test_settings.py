@@ -78,3 +78,11 @@ def test_an_unknown_id_gets_the_nearest_one():
 def test_an_assignment_needs_a_key_and_a_value(text):
     with pytest.raises(mg_env.InputError, match="expected key=value"):
         parse_assignments([text])
+
+
+def test_several_files_in_a_config_are_found_beside_it(tmp_path):
+    (tmp_path / "a.csv").write_text("time,load_kw\n2024-01-01 00:00,1\n2024-01-01 01:00,2\n")
+    (tmp_path / "b.csv").write_text("time,load_kw\n2024-01-01 02:00,3\n2024-01-01 03:00,5\n")
+    (tmp_path / "site.toml").write_text('steps = 4\nstep_hours = 1\ndemand.file = ["a.csv", "b.csv"]\n')
+    model = mg_env.make_model("Microgrid-Islanded-v0", config=tmp_path / "site.toml")
+    assert model.demand.forecast_kw[:4].tolist() == [1, 2, 3, 5]

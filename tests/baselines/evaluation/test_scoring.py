@@ -36,7 +36,7 @@ def test_the_report_is_what_a_plain_loop_over_the_same_seeds_gives(env):
     best = np.array([play(follow_oracle, seed)[0] for seed in range(5, 35)])
     rule = min(
         baselines.score(name, env, 30, seed=5).mean_cost
-        for name in ("myopic", "load-following", "cycle-charging")
+        for name in ("myopic", "load-following", "cycle-charging", "tuned-rule")
     )
     report = baselines.score(threshold, env, 30, seed=5)
     assert report.costs == pytest.approx(costs)

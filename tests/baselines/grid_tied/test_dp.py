@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import baselines
+from baselines.evaluation.simulation import Scenarios, play
 from baselines.grid_tied.dp import DynamicProgramme
 from baselines.grid_tied.noise import noise_quadrature
 from baselines.numerics.estimates import ci95
-from mg_env import InputError, make_model
+from mg_env import InputError, Pool, make_model
 
 grid_tied = functools.partial(make_model, "Microgrid-GridTied-v0")
 solve_dp = DynamicProgramme.coarse
@@ -88,16 +89,11 @@ def test_action_values_account_for_another_policys_regret():
     model = grid_tied()
     oracle, rule, losses = solve_dp(model), baselines.solve(model, "rule"), []
 
-    def watched(observations):
-        actions = rule.predict(observations)[0]
-        if len(observations) == 500:
-            values = (
-                oracle.action_values(observations, one) for one in (actions, oracle.predict(observations)[0])
-            )
-            losses.append(np.subtract(*values).mean())
-        return actions
-
-    report = baselines.score(watched, model, 500, compare=False)
+    for one in play(lambda seen, masks, _: rule.act(seen, masks), model, Scenarios.of(model, 500, Pool.TEST)):
+        seen = one.observations
+        taken, best = (oracle.action_values(seen, each) for each in (one.admitted, oracle.predict(seen)[0]))
+        losses.append((taken - best).mean())
+    report = baselines.score(rule, model, 500, compare=False)
     assert oracle.value + sum(losses) == pytest.approx(report.mean_cost, abs=1.5 * report.ci95)
 
 
