@@ -31,5 +31,5 @@ lowest:
 	$(PYTHON) -m venv $(LOWEST)
 	$(PYTHON) tests/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/$(SCRIPTS)/python -m pip install --quiet -c $(LOWEST)/constraints.txt \
-		-e ".[casadi,dask,minari,pettingzoo,tensorboard]" hypothesis pytest
+		-e ".[casadi,dask,minari,pettingzoo,tensorboard]" hypothesis openpyxl pytest
 	$(LOWEST)/$(SCRIPTS)/pytest -q tests/mg_cli/test_platforms.py

@@ -11,7 +11,7 @@ import baselines
 from baselines.numerics.estimates import ci95
 
 IDS = ("Microgrid-FiniteFuel-v0", "Microgrid-FiniteFuelScarce-v0")
-GRIDS = ((1, 19, 25), (2, 37, 49), (4, 71, 95), (8, 141, 95), (4, 141, 189))
+GRIDS = ((1, 19, 25), (2, 37, 49), (4, 71, 95), (4, 141, 189))
 EPISODES, HINDSIGHT_EPISODES = 20_000, 1000
 
 

@@ -61,7 +61,7 @@ def test_the_fit_never_sees_the_windows_that_a_backtest_replays(readings_file, t
     )
     assert windows.ravel() == pytest.approx(residual_kw[1084 : 1084 + 2 * 168])  # From the first midnight.
     reports = baselines.backtest(ISLANDED, tmp_path / "site.toml")
-    assert [report.blackouts for report in reports] == [2 * 168] * 5
+    assert [report.blackouts for report in reports] == [2 * 168] * 6
 
 
 def test_gaps_are_left_out_of_the_fit_and_the_windows(readings_file, tmp_path):
