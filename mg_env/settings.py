@@ -15,6 +15,7 @@ import pydantic
 from mg_env import limits
 from mg_env.errors import InputError, unknown_name
 from mg_env.files import read_bytes
+from mg_env.public_data import is_public_name
 
 SITE_FORMAT_VERSION = 1
 
@@ -156,7 +157,7 @@ def _with_files_in(folder: Path, table: dict[str, Any]) -> dict[str, Any]:
     for key, value in table.items():
         if isinstance(value, dict):
             _with_files_in(folder, value)
-        elif key == "file" and isinstance(value, str):
+        elif key == "file" and isinstance(value, str) and not is_public_name(value, folder):
             table[key] = str(folder / value)
         elif key == "file" and isinstance(value, list):
             table[key] = [str(folder / name) if isinstance(name, str) else name for name in value]

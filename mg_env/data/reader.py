@@ -1,5 +1,6 @@
 """From a user's files to `Readings`."""
 
+import dataclasses
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -24,6 +25,7 @@ from mg_env.data.options import OPTION_FOR, ReadOptions
 from mg_env.data.readings import Readings
 from mg_env.data.text.stamps import DAY_MS, HOUR_MS
 from mg_env.errors import InputError
+from mg_env.public_data import PUBLIC_DATA, is_public_name, public_file
 
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -33,7 +35,8 @@ def read_readings(path: Files, options: ReadOptions | None = None) -> Readings:
 
     Args:
         path: A CSV, TSV, NEM12, xlsx, xls or ods file, or a list of them: one for each month, say, or one of
-            load and one of solar output. A name may hold `*`.
+            load and one of solar output. A name may hold `*`. Or the name of public data:
+            "solar-home", "rye" or "ouessant".
         options: What the files do not say themselves.
 
     Raises:
@@ -41,6 +44,8 @@ def read_readings(path: Files, options: ReadOptions | None = None) -> Readings:
             doubt, with the options that settle it.
     """
     paths, findings = file_paths(path), Findings()
+    if len(paths) == 1 and is_public_name(paths[0]):
+        return _read_public(str(paths[0]), options or ReadOptions())
     prefix = f"{paths[0]}: " if len(paths) == 1 else ""
     try:
         readings = _read(paths, options or ReadOptions(), findings)
@@ -62,6 +67,14 @@ def file_paths(files: Files) -> list[Path]:
     if not paths:
         raise InputError("no file of readings is given")
     return list(dict.fromkeys(paths))
+
+
+def _read_public(name: str, options: ReadOptions) -> Readings:
+    data = PUBLIC_DATA[name]
+    if not any(getattr(options, key) for key in OPTION_FOR.values()):
+        options = options.model_copy(update=data.columns)
+    readings = read_readings(public_file(name), options)
+    return dataclasses.replace(readings, notes=(data.notice, *readings.notes))
 
 
 def _read(paths: list[Path], options: ReadOptions, findings: Findings) -> Readings:

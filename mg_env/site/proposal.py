@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mg_env.data import Readings, ReadOptions
+from mg_env.public_data import is_public_name
 from mg_env.settings import SITE_FORMAT_VERSION
 from mg_env.site.estimation import DemandFit
 from mg_env.site.windows import READER_VERSION
@@ -120,6 +121,8 @@ def _toml(value: Any) -> str:
 
 
 def _relative(file: Path, folder: Path) -> str:
+    if is_public_name(file):
+        return file.name
     try:
         return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
     except ValueError:  # On another drive.

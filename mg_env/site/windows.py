@@ -28,6 +28,9 @@ class SiteData(Section):
         description="The version of the reader that the fit was made with.",
     )
     test_from_hour: float = Field(ge=0)
+    test_until_hour: float | None = Field(
+        default=None, gt=0, description="Where the held-out readings end, if before the last."
+    )
     read: ReadOptions = ReadOptions()
 
     def readings(self, folder: Path) -> Readings:
@@ -53,7 +56,8 @@ def held_out_windows(model: Model, config: str | os.PathLike[str]) -> np.ndarray
     except InputError as error:
         raise InputError(f"[data] in {config}: {error}") from None
     readings = data.readings(Path(config).parent).resampled(model.step_hours)
-    residual_kw = readings.residual_kw
+    stop = None if data.test_until_hour is None else int(data.test_until_hour / model.step_hours + 1e-6)
+    residual_kw = readings.residual_kw[:stop]
     first = free_from = int(np.ceil(data.test_from_hour / model.step_hours - 1e-6))
     late_hours = (readings.hour_of_day - model.start_hour + 1e-6) % 24
     windows = []
