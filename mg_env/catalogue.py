@@ -45,3 +45,6 @@ register(
     entry_point="mg_env.grid_tied:MultiObjectiveEnv",
     vector_entry_point="mg_env.grid_tied:MultiObjectiveVectorEnv",
 )
+register(
+    "Microgrid-SolarHome-v0", "mg_env.solar_home:SolarHomeModel", "Solar panels and a battery behind a meter"
+)

@@ -27,14 +27,18 @@ class DemandProcess(NamedTuple):
         return self.shock_kw * np.sqrt(np.append(0.0, variance))
 
     def scale_kw(self, fallback_kw: float) -> float:
-        """Three spreads above the forecast's peak, rounded up to 1, 2, 5, 10, ... so that it seldom moves."""
-        high_kw = (np.abs(self.forecast_kw) + 3 * self.spread_kw).max() or fallback_kw
-        decade = 10.0 ** math.floor(math.log10(high_kw))
-        return next(step * decade for step in (1, 2, 5, 10) if step * decade >= high_kw)
+        return observation_scale_kw(self.forecast_kw, self.spread_kw, fallback_kw)
 
     def packed(self) -> np.ndarray:
         """As one array, which numba takes many times faster than it takes a named tuple."""
         return np.concatenate([self[1:], self.forecast_kw])
+
+
+def observation_scale_kw(forecast_kw: np.ndarray, spread_kw: np.ndarray, fallback_kw: float) -> float:
+    """Three spreads above the forecast's peak, rounded up to 1, 2, 5, 10, ... so that it seldom moves."""
+    high_kw = (np.abs(forecast_kw) + 3 * spread_kw).max() or fallback_kw
+    decade = 10.0 ** math.floor(math.log10(high_kw))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= high_kw)
 
 
 @inline_kernel

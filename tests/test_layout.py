@@ -10,7 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["mg_env", "baselines", "agents", "mg_cli"]
-MODELS = {"diesel", "finite_fuel", "district", "grid_tied"}
+MODELS = {"diesel", "finite_fuel", "district", "grid_tied", "solar_home"}
 LEARNING = {"torch", "stable_baselines3", "sb3_contrib"}
 
 

@@ -14,6 +14,7 @@ _METHODS: dict[str, str | Sequence[type[Oracle]]] = {
     "finite_fuel": "baselines.finite_fuel:METHODS",
     "grid_tied": "baselines.grid_tied:METHODS",
     "district": "baselines.district:METHODS",
+    "solar_home": "baselines.solar_home:METHODS",
 }
 
 

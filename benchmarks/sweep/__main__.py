@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.sweep.checks import check
 
-MODELS = ("diesel", "finite_fuel", "grid_tied", "district")
+MODELS = ("diesel", "finite_fuel", "grid_tied", "district", "solar_home")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("models", nargs="*", default=MODELS)

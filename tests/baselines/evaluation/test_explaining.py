@@ -12,7 +12,8 @@ WITH_DP = [env_id for env_id in mg_env.env_ids() if "dp" in baselines.methods(en
 @pytest.mark.parametrize("env_id", WITH_DP)
 def test_the_decisions_regrets_sum_to_a_rules_paired_regret(env_id):
     model = mg_env.make_model(env_id)
-    model = mg_env.make_model(env_id, steps=48) if model.steps > 48 else model
+    steps = 96 if model.name == "solar_home" else 48  # Its rule errs only at night, and seldom in the first.
+    model = mg_env.make_model(env_id, steps=steps) if model.steps > steps else model
     rule = next(name for name, one in baselines.methods(model).items() if one.kind == "rule")
     explanation = baselines.explain(rule, model, 1000)
     report = explanation.report
