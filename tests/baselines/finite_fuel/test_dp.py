@@ -118,6 +118,7 @@ def test_the_grid_sees_that_the_tank_just_suffices_for_three_limited_steps(tight
     with pytest.warns(baselines.AccuracyWarning):
         blurred = baselines.solve(tight.model, charge_nodes=65, fuel_nodes=33)
     assert not tight.solution.warnings
+    assert tight.solution.details["fuel_nodes"] < 65  # By where its nodes lie, and not by their number.
     assert blurred.bound().value < tight.value < 0.99 * blurred.value
 
 
