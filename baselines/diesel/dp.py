@@ -48,10 +48,8 @@ class DynamicProgramme(TableOracle[DpOptions], Explainer):
         return np.where(on_plan(self.solution, steps, states, scales), arrays["actions"][steps], actions)
 
     def cost_to_go(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
-        plant, none_needed = self.model.plant, np.empty(0)
-        values = continuation.look_ahead(plant, self.outputs, self.continuation, steps, states, none_needed)[
-            1
-        ]
+        plant, ahead, none_needed = self.model.plant, self.continuation, np.empty(0)
+        _, values = continuation.look_ahead(plant, self.outputs, ahead, steps, states, none_needed)
         return np.where(states[:, RUNNING], values[:, 1], values[:, 0])
 
     def estimate_bound(self) -> LowerBound:

@@ -11,6 +11,7 @@ import numpy as np
 
 from baselines.core.oracle import Kind, ModelType, Oracle, Solution, require_solvable
 from baselines.core.progress import track
+from baselines.numerics.playing import episode_costs
 from mg_env import Pool, Section
 from mg_env.scenarios import consecutive_seeds, normals
 
@@ -104,15 +105,11 @@ class TunedRule(Oracle[ModelType, Section]):
     @classmethod
     def _play(cls, model: ModelType, candidates: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         numbers = np.repeat(candidates, seeds.size, axis=0)
-        batch, costs = model.new_batch(len(numbers)), np.zeros(len(numbers))
-        batch.seeds = np.tile(seeds, len(candidates))
-        masks, action_type = (batch.masks, np.int64) if model.discrete else (None, np.float64)
-        model.start(batch)
-        while batch.step < model.steps:
-            wanted = np.ascontiguousarray(cls.actions(model, numbers, batch.observations, masks), action_type)
-            model.advance(batch, model.nearest_admissible(batch, wanted))
-            costs -= batch.rewards
-            batch.step += 1
+        costs = episode_costs(
+            model,
+            np.tile(seeds, len(candidates)),
+            lambda batch, masks: cls.actions(model, numbers, batch.observations, masks),
+        )
         return costs.reshape(len(candidates), -1).mean(axis=1)
 
 

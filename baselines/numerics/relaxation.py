@@ -24,8 +24,9 @@ import numpy as np
 from baselines.core.oracle import Oracle
 from baselines.core.resources import thread_map
 from baselines.numerics.estimates import LowerBound
+from baselines.numerics.playing import episode_costs
 from baselines.numerics.quadrature import shifted_lattice
-from mg_env import Pool
+from mg_env import Batch, Pool
 from mg_env.demand import DemandProcess, drift_kw
 from mg_env.jit import kernel
 from mg_env.scenarios import consecutive_seeds, uniform
@@ -92,22 +93,18 @@ def penalised_costs(
     `cost_to_go` takes steps and states, and gives V in the money of the first step.
     """
     model = oracle.model
-    batch = model.new_batch(episodes if model.demand.shock_kw else 1)
-    batch.seeds = consecutive_seeds(Pool.BOUND + 2**32, len(batch.state))
-    states, costs = np.empty((model.steps, *batch.state.shape)), np.zeros(len(batch.state))
-    masks, action_type = (batch.masks, np.int64) if model.discrete else (None, np.float64)
-    model.start(batch)
-    while batch.step < model.steps:
-        states[batch.step] = batch.state
-        wanted = np.ascontiguousarray(oracle.act(batch.observations, masks), action_type)
-        model.advance(batch, model.nearest_admissible(batch, wanted))
-        costs -= batch.rewards
-        batch.step += 1
+    seeds = consecutive_seeds(Pool.BOUND + 2**32, episodes if model.demand.shock_kw else 1)
+    states = np.empty((model.steps, seeds.size, model.state_size))
 
+    def act(batch: Batch, masks: np.ndarray | None) -> np.ndarray:
+        states[batch.step] = batch.state
+        return oracle.act(batch.observations, masks)
+
+    costs = episode_costs(model, seeds, act)
     paths_kw, span = states[:, :, 0].T.copy(), max(1, _STATES_AT_ONCE // (episodes * _LATTICE_NODES))
     for first in range(1, model.steps if model.demand.shock_kw else 0, span):
         stop = min(first + span, model.steps)
-        demands_kw, weights = _penalty_terms(model.demand, first, stop, batch.seeds, paths_kw)
+        demands_kw, weights = _penalty_terms(model.demand, first, stop, seeds, paths_kw)
         imagined = np.repeat(states[first:stop, :, None], weights.shape[2], axis=2)
         imagined[..., 0] = demands_kw
         values = cost_to_go(
