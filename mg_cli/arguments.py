@@ -8,10 +8,11 @@ from typing import Annotated, Any
 import typer
 
 from baselines.evaluation.sources import find_policy, import_object, import_user_module
-from mg_env import InputError, Model
+from mg_env import InputError, MicrogridEnv, Model
 from mg_env.limits import MOST_EPISODES
 from mg_env.registry import build_model
 from mg_env.settings import parse_assignments
+from mg_env.site import open_split
 
 DEFAULT_ENV = "Microgrid-Islanded-v0"
 
@@ -32,6 +33,14 @@ Assignments = Annotated[
 Options = Annotated[
     list[str] | None,
     typer.Option("--option", metavar="KEY=VALUE", help="Change one option of the method. Repeatable."),
+]
+SplitName = Annotated[
+    str | None,
+    typer.Option(
+        "--split",
+        metavar="train|validation|test",
+        help="Play that part of the readings that --config names, in place of simulated weather.",
+    ),
 ]
 EpisodeCount = Annotated[
     int, typer.Option("--episodes", min=1, max=MOST_EPISODES, help="How many scenarios to score on.")
@@ -70,6 +79,15 @@ def model_from(
     if module:  # As in Gymnasium, it registers the id.
         import_user_module(module)
     return build_model(env, base or {}, config, parse_assignments(assignments or []), to_solve=True)
+
+
+def with_split(model: Model, split: str | None, config: Path | None, assignments: list[str] | None) -> Any:
+    """What to play: the model itself, or with --split an environment of its measured episodes."""
+    if split is None:
+        return model
+    if config is None:
+        raise InputError("--split needs a site file as --config, to say which readings to play")
+    return MicrogridEnv(model, split=open_split(model, config, split, parse_assignments(assignments or [])))
 
 
 def model_and_policy(

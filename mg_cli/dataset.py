@@ -32,6 +32,7 @@ def dataset(
     wrapper: arguments.Wrapper = None,
     vecnormalize: arguments.VecNormalize = None,
     overwrite: arguments.Overwrite = False,
+    split: arguments.SplitName = None,
 ) -> None:
     """Record trajectories as a Minari data set. Needs the minari extra."""
     model = arguments.model_from(env, config, assignments)
@@ -41,7 +42,7 @@ def dataset(
         policies = [find_policy(source, model, load) for source in sources]
         made = baselines.make_dataset(
             dataset_id,
-            model,
+            arguments.with_split(model, split, config, assignments),
             policies,
             episodes,
             epsilon=epsilon,

@@ -91,6 +91,8 @@ def print_report(report: Report, as_json: bool, **extra: Any) -> None:
         "score": ""
         if report.score is None
         else f"{report.score:z.1f} (0 at the best rule, 100 at the oracle)",
+        "above hindsight": with_interval(report.above_hindsight, report.above_hindsight_ci95),
+        "gap to hindsight": _percent(report.hindsight_gap_percent),
         "blackouts": f"{report.blackouts:,}",
         "overrides": f"{report.overrides:,}",
         "solver's value": number(report.value),
@@ -107,7 +109,8 @@ def print_report(report: Report, as_json: bool, **extra: Any) -> None:
         if not isinstance(value, list):
             fields[key.replace(".", ": ")] = number(value) if isinstance(value, float) else str(value)
     kind = " (a bound: it sees the future)" if report.kind == "bound" else ""
-    print(f"{report.policy}{kind} on {report.env}, {report.episodes:,} episodes")
+    played = f"measured {report.split} windows" if report.split else "episodes"
+    print(f"{report.policy}{kind} on {report.env}, {report.episodes:,} {played}")
     print_table(("", ""), [(name, text) for name, text in fields.items() if text])
     for warning in report.warnings:
         if not (warning in _warned and _streams_meet()):

@@ -9,6 +9,7 @@ from mg_env.registry import env_ids, make_model, register
 from mg_env.scenarios import Pool
 from mg_env.settings import Section
 from mg_env.site import fit_site
+from mg_env.splits import Split
 from mg_env.vector import MicrogridVectorEnv
 from mg_env.wrappers import ActionMask, UnservedEnergyCost, VectorActionMask, VectorUnservedEnergyCost
 
@@ -24,6 +25,7 @@ __all__ = [
     "Model",
     "Pool",
     "Section",
+    "Split",
     "UnservedEnergyCost",
     "VectorActionMask",
     "VectorForecastObservation",

@@ -1,5 +1,6 @@
 """The Gymnasium environment of any model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -10,10 +11,22 @@ from mg_env.errors import InputError
 from mg_env.model import Model
 from mg_env.registry import make_model
 from mg_env.scenarios import consecutive_seeds
+from mg_env.splits import Split
 
 
 class UnexpectedKeyword(InputError, TypeError):
     """Libraries that probe an environment for a keyword, as TorchRL does, expect Python's own error."""
+
+
+def split_for(model: Model, split: str | Split | None, settings: Mapping[str, Any]) -> Split | None:
+    """The measured episodes that an environment's arguments ask for, if any."""
+    if isinstance(split, Split):
+        split.require_fits(model)
+    elif split is not None:
+        from mg_env.site.windows import open_split  # Late, as it brings in the reader of data files.
+
+        return open_split(model, settings.get("config"), split, settings)
+    return split
 
 
 class MicrogridEnv(gym.Env[np.ndarray, Any]):
@@ -21,15 +34,25 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
 
     The reward is minus the step's cost, and the horizon ends an episode with `terminated`.
     `reset(seed=s)` plays scenario `s`; `reset(options={model.weather_key: path})` replays given weather.
+    With a `split` of "train", "validation" or "test", the seed chooses a window of the readings that the
+    site file `config` names.
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 12}  # noqa: RUF012
 
-    def __init__(self, env_id: str | Model, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(
+        self,
+        env_id: str | Model,
+        render_mode: str | None = None,
+        *,
+        split: str | Split | None = None,
+        **settings: Any,
+    ) -> None:
         if "frameskip" in settings:
             raise UnexpectedKeyword("MicrogridEnv() got an unexpected keyword argument 'frameskip'")
         self.model = make_model(env_id, **settings)
-        self.episodes = Episodes(self.model, 1, render_mode)
+        self.split = split_for(self.model, split, settings)
+        self.episodes = Episodes(self.model, 1, render_mode, self.split)
         self.observation_space = self.model.observation_space
         self.action_space = self.model.action_space
         self.render_mode = render_mode

@@ -12,6 +12,7 @@ from mg_env.jit import kernel
 from mg_env.limits import require_memory
 from mg_env.model import Model
 from mg_env.scenarios import POOL_SIZE, following_seeds
+from mg_env.splits import Split
 
 _ROUNDING = 1e-5  # How far outside the box single precision can leave a rescaled action.
 _LARGEST = float(np.finfo(np.float64).max)
@@ -20,13 +21,14 @@ _LARGEST = float(np.finfo(np.float64).max)
 class Episodes:
     """Starts, checks, steps and renders `count` episodes of a model."""
 
-    def __init__(self, model: Model, count: int, render_mode: str | None) -> None:
+    def __init__(self, model: Model, count: int, render_mode: str | None, split: Split | None = None) -> None:
         if render_mode not in (None, "rgb_array"):
             raise unknown_name("render mode", render_mode, ["rgb_array"])
-        self.model = model
+        self.model, self.split = model, split
         # A step copies these, and a vector environment's spaces hold each observation's bounds.
         width = 4 * model.observation_space.shape[0] + model.state_size + 2 * len(model.info_keys)
         width += model.steps * len(model.info_keys) if render_mode else 0
+        width += model.steps if split else 0
         require_memory(8 * count * width, f"stepping {count:,} episodes at once", "use fewer")
         self.batch = model.new_batch(count)
         self.started = False
@@ -48,6 +50,8 @@ class Episodes:
             batch.seeds = following_seeds(batch.seeds)
         else:
             batch.seeds = entropy.integers(POOL_SIZE, size=batch.seeds.size, dtype=np.uint64)
+        if self.split and not options:
+            batch.weather = self.split.weather[self.split.window_of(batch.seeds)]
         batch.step = 0
         self.model.start(batch)
         self.started = self.running = True

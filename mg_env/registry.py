@@ -25,6 +25,8 @@ class Registration:
 
 
 REGISTRY: dict[str, Registration] = {}
+# Of a site file: the id that suits the site best, its readings, and what `mg-env design` reads.
+_NO_SETTINGS = ("suggested_env", "data", "design")
 
 
 def register(
@@ -87,9 +89,8 @@ def build_model(
 
 
 def _settings_for(model_name: str, config: str | os.PathLike[str]) -> dict[str, Any]:
-    """One file can serve several models: [models.NAME] is for that model alone, and [data] for backtests."""
-    shared = read_config(config)
-    shared.pop("data", None)
+    """One file can serve several models: [models.NAME] is for that model alone."""
+    shared = {key: value for key, value in read_config(config).items() if key not in _NO_SETTINGS}
     tables = shared.pop("models", {})
     if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
         raise InputError(f"in {config}, models must hold tables, such as [models.{model_name}]")
@@ -97,4 +98,15 @@ def _settings_for(model_name: str, config: str | os.PathLike[str]) -> dict[str, 
         names = sorted({entry.model_type().name for entry in REGISTRY.values()})
         for name in others.difference(names):
             raise unknown_name(f"model in {config}", name, names)
-    return merge(shared, tables.get(model_name, {}))
+    own = merge(tables.get(model_name, {}))
+    _drop_declined(shared, own)
+    return merge(shared, own)
+
+
+def _drop_declined(shared: dict[str, Any], own: dict[str, Any]) -> None:
+    """A model declines a shared table, which it may not even know, by giving "none" in its place."""
+    for key in [key for key in own if isinstance(shared.get(key), dict)]:
+        if own[key] == "none":
+            del shared[key], own[key]
+        elif isinstance(own[key], dict):
+            _drop_declined(shared[key], own[key])

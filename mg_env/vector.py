@@ -7,20 +7,21 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from mg_env.env import MicrogridEnv
+from mg_env.env import MicrogridEnv, split_for
 from mg_env.episodes import Episodes
 from mg_env.errors import InputError, unknown_name, whole_number
 from mg_env.limits import MOST_EPISODES
 from mg_env.model import Model
 from mg_env.registry import make_model
 from mg_env.scenarios import consecutive_seeds
+from mg_env.splits import Split
 
 
 class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
     """Many microgrids, with the results of a `SyncVectorEnv` of single ones.
 
     `reset(seed=s)` plays scenarios `s`, `s + 1`, ... The horizon is fixed, so all episodes end together.
-    `max_episode_steps` truncates them, as Gymnasium's `TimeLimit` does.
+    `max_episode_steps` truncates them, as Gymnasium's `TimeLimit` does. `split` is as in `MicrogridEnv`.
     """
 
     metadata = {**MicrogridEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -32,11 +33,14 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        *,
+        split: str | Split | None = None,
         **settings: Any,
     ) -> None:
         self.model = make_model(env_id, **settings)
         self.num_envs = whole_number("num_envs", num_envs, 1, MOST_EPISODES)
-        self.episodes = Episodes(self.model, self.num_envs, render_mode)
+        self.split = split_for(self.model, split, settings)
+        self.episodes = Episodes(self.model, self.num_envs, render_mode, self.split)
         self.render_mode = render_mode
         self.max_episode_steps = None
         if max_episode_steps not in (None, -1):  # Gymnasium takes -1 for no limit.

@@ -21,6 +21,7 @@ from baselines.evaluation.loops import Exploration
 from baselines.evaluation.matching import Wrapper
 from baselines.evaluation.playing import BatchPolicy, Scenarios, play
 from baselines.evaluation.scoring import Scorer
+from baselines.evaluation.stacks import split_of
 from mg_env import InputError, Model, Pool
 from mg_env.errors import import_extra, whole_number
 from mg_env.files import require_room, require_writable
@@ -48,6 +49,7 @@ def make_dataset(
     With probability `epsilon` an action is random. The actions stored are those that the mask let through.
     Policies play through wrappers as in `score`, and the observations stored are the bare environment's.
     Minari's normalised score is 0 at the best rule and 1 at the oracle, on the first 1,000 of the scenarios.
+    An environment with a `split` gives its windows, over again if there are too few.
     An id that is taken is refused; with `overwrite`, its data set is replaced once the new one is whole.
     """
     whole_number("episodes", episodes, 1, MOST_EPISODES)
@@ -61,7 +63,9 @@ def make_dataset(
     model, players = scorer.model, [scorer.player(policy) for policy in policies]
     _check(model, [player.policy for player in players], episodes, epsilon, seed)
     # Its settings travel with the data, for `recover_environment`.
-    source = gym.make(model.env_id, **model.settings.model_dump(mode="json"))
+    split = split_of(env)
+    measured: dict[str, Any] = {"config": str(split.config.absolute()), "split": split.name} if split else {}
+    source = gym.make(model.env_id, **model.settings.model_dump(mode="json"), **measured)
     if hasattr(source, "reward_space"):
         raise InputError("a data set holds scalar rewards: use this model's scalar id")
     names = ", ".join(player.name for player in players)
@@ -70,11 +74,17 @@ def make_dataset(
         buffers: list[Any] = []
         shares = np.array_split(np.arange(episodes), len(policies))
         for player, share in track(list(zip(players, shares, strict=True)), "Recording"):
-            scenarios = Scenarios.of(model, share.size, seed + int(share[0]))
+            first = seed + int(share[0])
+            scenarios = (
+                Scenarios.measured(split, share.size, first)
+                if split
+                else Scenarios.of(model, share.size, first)
+            )
             act = player.on(scenarios, explore=_exploring(model, epsilon, int(scenarios.seeds[0])))
             buffers += (minari.data_collector.EpisodeBuffer(**one) for one in _record(act, model, scenarios))
         references = _reference_returns(scorer)
         description = f"{episodes} episodes of {names} on {model.env_id}, with epsilon {epsilon:g}"
+        description += f", on measured {split.name} windows" if split else ""
         with _drafted(dataset_id, path, _file_bytes(buffers)), warnings.catch_warnings():
             warnings.filterwarnings(
                 "ignore", "`(author|author_email|code_permalink|eval_env)` is set to None"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mg_env import InputError, MicrogridVectorEnv, Model, VectorActionMask
+from mg_env import InputError, MicrogridVectorEnv, Model, Split, VectorActionMask
 from mg_env.errors import whole_number
 from mg_env.limits import MOST_EPISODES, require_memory
 from mg_env.scenarios import consecutive_seeds
@@ -35,6 +35,12 @@ class Scenarios:
             8 * episodes * (3 * len(model.info_keys) + 8), f"scoring {episodes:,} episodes", "use fewer"
         )
         return cls(consecutive_seeds(seed, episodes), model.read_weather(options, episodes))
+
+    @classmethod
+    def measured(cls, split: Split, episodes: int, seed: int) -> "Scenarios":
+        """The windows that seeds `seed`, `seed + 1`, ... play in an environment with this split."""
+        seeds = consecutive_seeds(seed, episodes)
+        return cls(seeds, split.weather[split.window_of(seeds)])
 
     def weather(self, model: Model) -> np.ndarray:
         if len(self.replay):

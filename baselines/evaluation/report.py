@@ -35,6 +35,12 @@ class Report:
     estimated_error_percent: float | None = None  # Its own estimate, from refining its grid.
     certified_gap_percent: float | None = None  # How far it is above a lower bound, at most.
     warnings: list[str] = field(default_factory=list)  # From the scored solver, and from the default oracle.
+    # The rest are for measured episodes, on which the oracle is only a strong policy.
+    split: str | None = None
+    window_start_hours: list[float] | None = None  # Of each episode, counted from the first reading.
+    above_hindsight: float | None = None  # The mean cost less that of `hindsight`, on the same windows.
+    above_hindsight_ci95: float | None = None
+    hindsight_gap_percent: float | None = None  # That, as a share of hindsight's cost.
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but `costs`, ready for JSON."""

@@ -1,7 +1,7 @@
 """Scores a policy against the oracle and the rules, on the same scenarios."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,14 @@ from baselines.evaluation.matching import Wrapper, require_whole_episodes
 from baselines.evaluation.policies import Player
 from baselines.evaluation.report import Report
 from baselines.evaluation.simulation import Scenarios, simulate
-from baselines.evaluation.stacks import model_of, read_stack
-from baselines.numerics.estimates import ci95
-from mg_env import Pool
+from baselines.evaluation.stacks import model_of, read_stack, split_of
+from baselines.numerics.estimates import ci95, serial_ci95
+from mg_env import Pool, Split
+from mg_env.scenarios import POOL_SIZE
 
 DEFAULT_EPISODES = 1000
+
+Interval = Callable[[np.ndarray], float | None]  # Samples, to the half-width of their mean's interval.
 
 
 class Scorer:
@@ -38,6 +41,10 @@ class Scorer:
         self.model, self._env, self._wrapper = model_of(env), env, wrapper
         require_whole_episodes(read_stack(env, self.model), self.model)
         self.scenarios = Scenarios.of(self.model, episodes, seed, options)
+        self.split = None if options else split_of(env)
+        self.interval: Interval = serial_ci95 if self.split else ci95
+        if self.split:
+            self.scenarios, self.split = _distinct_windows(self.split, episodes, seed)
         self._costs: dict[str, np.ndarray] = {}
         self._reference: Solution | None = None  # The default oracle's, once it has been played.
 
@@ -61,9 +68,12 @@ class Scorer:
             solution = dataclasses.replace(solution, value=None, lower_bound=None, upper_bound=None)
         lower_bound = solution.lower_bound
         floors = outcomes.floors
-        if floors is not None and np.isfinite(floors).all() and (margin := ci95(floors)) is not None:
+        if floors is not None and np.isfinite(floors).all() and (margin := self.interval(floors)) is not None:
             lower_bound = float(floors.mean()) - margin
         oracle, rule_means = self.yardsticks() if compare and methods(model) else (None, [])
+        hindsight = None
+        if self.split and compare and "hindsight" in methods(model):
+            hindsight = self.method_costs("hindsight")
         reference = (self._reference if compare else None) or Solution()
         measures_itself = (solution.estimated_error_percent, solution.certified_gap_percent) != (None, None)
         measured = solution if measures_itself else reference
@@ -74,8 +84,9 @@ class Scorer:
             policy=name or player.name,
             episodes=outcomes.costs.size,
             mean_cost=float(outcomes.costs.mean()),
-            ci95=ci95(outcomes.costs),
-            **comparison(outcomes.costs, oracle, rule_means),
+            ci95=self.interval(outcomes.costs),
+            **comparison(outcomes.costs, oracle, rule_means, self.interval),
+            **(measured_fields(outcomes.costs, self.split, hindsight) if self.split else {}),
             blackouts=int(outcomes.blackouts.sum()),
             overrides=int(outcomes.overrides.sum()),
             value=solution.value,
@@ -111,17 +122,40 @@ class Scorer:
         return self.method_costs(), [float(self.method_costs(name).mean()) for name in rules]
 
 
-def comparison(costs: np.ndarray, oracle: np.ndarray | None, rule_means: Sequence[float]) -> dict[str, Any]:
+def _distinct_windows(split: Split, episodes: int, seed: int) -> tuple[Scenarios, Split]:
+    """Up to so many windows from the seed's on, in order of time. A repeat would only narrow the interval."""
+    count = min(episodes, split.distinct)
+    pool, place = divmod(int(seed), POOL_SIZE)
+    first = min(place % len(split.weather), split.distinct - count)
+    return Scenarios.measured(split, count, pool * POOL_SIZE + first), split.only(slice(first, first + count))
+
+
+def measured_fields(costs: np.ndarray, split: Split, hindsight: np.ndarray | None) -> dict[str, Any]:
+    """What a report on measured windows adds: which they are, and the distance to hindsight on them."""
+    compared = comparison(costs, hindsight, [], serial_ci95)
+    return {
+        "split": split.name,
+        "window_start_hours": split.start_hours.tolist(),
+        "above_hindsight": compared["regret"],
+        "above_hindsight_ci95": compared["regret_ci95"],
+        "hindsight_gap_percent": compared["gap_percent"],
+    }
+
+
+def comparison(
+    costs: np.ndarray, oracle: np.ndarray | None, rule_means: Sequence[float], interval: Interval = ci95
+) -> dict[str, Any]:
     """Regret, gap and score, from the costs of the same episodes under a policy and under the oracle."""
     compared: dict[str, Any] = dict.fromkeys(("regret", "regret_ci95", "gap_percent", "score", "score_ci95"))
     if oracle is None:
         return compared
-    regret, doubt, size = float((costs - oracle).mean()), ci95(costs - oracle), abs(float(oracle.mean()))
-    compared |= {"regret": regret, "regret_ci95": doubt}
+    regret, half_width = float((costs - oracle).mean()), interval(costs - oracle)
+    size = abs(float(oracle.mean()))
+    compared |= {"regret": regret, "regret_ci95": half_width}
     if size > (ci95(oracle) or 0.0):  # A share of a cost that cannot be told from zero means nothing.
         compared["gap_percent"] = 100 * regret / size
     if (room := float(min(rule_means, default=-np.inf) - oracle.mean())) > 1e-9 * size:
-        compared |= {"score": 100 * (1 - regret / room), "score_ci95": doubt and 100 * doubt / room}
+        compared |= {"score": 100 * (1 - regret / room), "score_ci95": half_width and 100 * half_width / room}
     return compared
 
 
@@ -139,6 +173,7 @@ def score(
 
     The policy is an object with SB3's `predict`, a function, or a method's name. `options` replays
     given weather, as `reset` does. `compare=False` leaves out the oracle, and so regret and score.
+    An environment with a `split` plays each of its distinct windows once, up to `episodes` of them.
 
     The policy plays through the wrappers of `env` and those that `wrapper(env)` adds, or else through
     those of a live SB3 model, with running statistics frozen. Each episode costs what the bare

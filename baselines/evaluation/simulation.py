@@ -14,7 +14,7 @@ from baselines.core.progress import task
 from baselines.evaluation.matching import Wrapper
 from baselines.evaluation.playing import BatchPolicy, Scenarios, play
 from baselines.evaluation.policies import Player, as_player
-from baselines.evaluation.stacks import model_of
+from baselines.evaluation.stacks import model_of, split_of
 from mg_env import InputError, Model, Pool
 
 _LARGEST_COST = 1e140  # Its square, summed over the episodes, still fits in a float.
@@ -88,8 +88,8 @@ def rollout(
     wrapper: Wrapper | None = None,
 ) -> dict[str, np.ndarray]:
     """One episode behind the mask: each item of `info`, step by step. The arguments are those of `score`."""
-    model = model_of(env)
-    scenario = Scenarios.of(model, 1, seed, options)
+    model, split = model_of(env), None if options else split_of(env)
+    scenario = Scenarios.measured(split, 1, seed) if split else Scenarios.of(model, 1, seed, options)
     act, _ = prepare(Player(policy, model, env, wrapper), model, scenario)
     steps = [transition.info for transition in play(act, model, scenario)]
     return {key: np.concatenate([info[key] for info in steps]) for key in model.info_keys}

@@ -11,7 +11,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mg_env import InputError, MicrogridEnv, MicrogridVectorEnv, Model, make_model
+from mg_env import InputError, MicrogridEnv, MicrogridVectorEnv, Model, Split, make_model
 
 # An observation, or rows of them, and the step, to what the policy sees.
 Filter = Callable[[Any, int], Any]
@@ -177,6 +177,12 @@ def model_of(env: Any) -> Model:
         f"expected a microgrid environment in this process, or its id, not {type(env).__name__}: "
         "in place of a SubprocVecEnv or an AsyncVectorEnv, make one environment with the same wrappers"
     )
+
+
+def split_of(env: Any) -> Split | None:
+    """The measured episodes of an environment under any wrappers, if it has them."""
+    microgrids = _everything_in(env)[1] if is_environment(env) else []
+    return microgrids[0].split if microgrids else None
 
 
 def filters_for(layers: list[Any], model: Model) -> list[Filter] | None:

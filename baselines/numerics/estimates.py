@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 _CELLS_TO_SPAN = 4
+_FEWEST_EFFECTIVE_SAMPLES = 3  # Below it, Student's quantile grows without bound.
 
 
 def ci95(samples: np.ndarray) -> float | None:
@@ -13,6 +14,22 @@ def ci95(samples: np.ndarray) -> float | None:
     if samples.size < 2:
         return None
     return float(stdtrit(samples.size - 1, 0.975) * samples.std(ddof=1) / np.sqrt(samples.size))
+
+
+def serial_ci95(samples: np.ndarray) -> float | None:
+    """The same for samples in order of time, where neighbours may be alike. It is never the narrower.
+
+    With a lag-one autocorrelation r, n samples count as n (1 - r) / (1 + r) independent ones, as in an
+    AR(1) process. The estimate of r is corrected for its bias of -(1 + 3r) / n (Kendall, 1954).
+    """
+    count, deviations = samples.size, samples - samples.mean()
+    if count < 4 or not (squares := float(deviations @ deviations)):
+        return ci95(samples)
+    measured = float(deviations[1:] @ deviations[:-1]) / squares
+    correlation = min(max((count * measured + 1) / (count - 3), 0.0), 1.0)
+    effective = max(count * (1 - correlation) / (1 + correlation), _FEWEST_EFFECTIVE_SAMPLES)
+    variance = squares / count * effective / (effective - 1)
+    return float(stdtrit(effective - 1, 0.975) * np.sqrt(variance / effective))
 
 
 def spans_cells(paths_kw: np.ndarray, step_hours: float, cell_kwh: float) -> bool:

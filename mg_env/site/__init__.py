@@ -2,6 +2,6 @@
 
 from mg_env.site.estimation import DemandFit, fit_demand
 from mg_env.site.fitting import SiteFit, fit_site
-from mg_env.site.windows import held_out_windows
+from mg_env.site.windows import held_out_windows, open_split
 
-__all__ = ["DemandFit", "SiteFit", "fit_demand", "fit_site", "held_out_windows"]
+__all__ = ["DemandFit", "SiteFit", "fit_demand", "fit_site", "held_out_windows", "open_split"]

@@ -12,7 +12,7 @@ from mg_env.data import Readings, ReadOptions
 from mg_env.public_data import is_public_name
 from mg_env.settings import SITE_FORMAT_VERSION
 from mg_env.site.estimation import DemandFit
-from mg_env.site.windows import READER_VERSION
+from mg_env.site.record import READER_VERSION
 
 _HORIZON_HOURS = 168
 # Round figures for a small diesel set. The file asks its reader to replace them.
