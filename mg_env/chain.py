@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 
+from mg_env.demand import DEMAND_LIMIT, DemandProcess, observation_scale_kw
 from mg_env.errors import InputError
 from mg_env.jit import inline_kernel, kernel
 from mg_env.scenarios import uniform
@@ -21,6 +22,7 @@ from mg_env.settings import Section
 
 _GAUSSIAN_LEVELS = 41
 _SETTLING_DAYS = 7
+_LEAST_NEW_VARIANCE = 1e-6  # A chain that is random only in its opening still counts as random.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,41 @@ class DemandChain:
     def opening_nodes(self, seeds: np.ndarray) -> np.ndarray:
         """The node in which each scenario begins."""
         return _opening_nodes(_cumulative(self.opening), seeds)
+
+    def next_kw(self, step: int, seeds: np.ndarray, demands_kw: np.ndarray) -> np.ndarray:
+        """Each scenario's demand after `step`. A demand between two nodes moves on as the nearer does."""
+        cumulative = self.cumulative[self.table_of_step[step]]
+        return _next_kw(self.levels, self.mean_kw, self.spread_kw, cumulative, step, seeds, demands_kw)
+
+    def expected_kw(self, step: int, probabilities: np.ndarray, length: int) -> np.ndarray:
+        """The mean demand at `length` steps from `step` on, given the probability of each node at `step`."""
+        steps = slice(step, step + length)
+        by_step = _propagated(self.tables, self.table_of_step[steps], probabilities, length)
+        return self.mean_kw[steps] + self.spread_kw[steps] * (by_step @ self.levels)
+
+    def summary(self) -> DemandProcess:
+        """A Gaussian AR(1) with the chain's mean at each step, and its average variance and shock.
+
+        It serves as a forecast, and to size grids and pictures. Its shock is zero only if the chain has
+        a single path, and then the two are the same.
+        """
+        by_step = _propagated(self.tables, self.table_of_step, self.opening, self.mean_kw.size)
+        means, squares = by_step @ self.levels, self.levels**2
+        variance = np.mean(self.spread_kw**2 * (by_step @ squares - means**2).clip(min=0))
+        shock_variances = (self.tables @ squares - (self.tables @ self.levels) ** 2)[self.table_of_step]
+        shock_variance = np.mean(
+            self.spread_kw[1:] ** 2 * np.einsum("tn,tn->t", by_step[:-1], shock_variances)
+        )
+        new_share = np.clip(shock_variance / variance, _LEAST_NEW_VARIANCE, 1) if variance else 1.0
+        persistence, shock_kw = math.sqrt(1 - new_share), math.sqrt(new_share * variance)
+        return DemandProcess(self.mean_kw + self.spread_kw * means, persistence, shock_kw, math.inf)
+
+    def scale_kw(self, fallback_kw: float) -> float:
+        """A round scale for the observed demand, at which no node is clipped."""
+        extremes_kw = np.abs(self.mean_kw[:, None] + self.spread_kw[:, None] * self.levels[[0, -1]])
+        usual_kw = np.abs(self.mean_kw) + 3 * self.spread_kw
+        highs_kw = np.maximum(usual_kw, extremes_kw.max(axis=1) / DEMAND_LIMIT)
+        return observation_scale_kw(highs_kw, np.zeros(1), fallback_kw)
 
     def paths_kw(self, seeds: np.ndarray) -> np.ndarray:
         """The demand that each scenario meets at each step."""
@@ -169,6 +206,41 @@ def _cumulative(probabilities: np.ndarray) -> np.ndarray:
 @kernel
 def _opening_nodes(cumulative: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     return np.array([draw_node(cumulative, seed, 0) for seed in seeds])
+
+
+@kernel
+def _next_kw(
+    levels: np.ndarray,
+    mean_kw: np.ndarray,
+    spread_kw: np.ndarray,
+    cumulative: np.ndarray,
+    step: int,
+    seeds: np.ndarray,
+    demands_kw: np.ndarray,
+) -> np.ndarray:
+    next_kw = np.empty(seeds.size)
+    for row in range(seeds.size):
+        twice_level, node = 2 * (demands_kw[row] - mean_kw[step]) / spread_kw[step], 0
+        for index in range(levels.size - 1):
+            node += levels[index] + levels[index + 1] < twice_level
+        node = draw_node(cumulative[node], seeds[row], step + 1)
+        next_kw[row] = mean_kw[step + 1] + spread_kw[step + 1] * levels[node]
+    return next_kw
+
+
+@kernel
+def _propagated(
+    tables: np.ndarray, table_of_step: np.ndarray, opening: np.ndarray, length: int
+) -> np.ndarray:
+    """The probability of each node at each of `length` steps."""
+    by_step = np.zeros((length, opening.size))
+    by_step[0] = opening
+    for step in range(1, length):
+        table, later = tables[table_of_step[step - 1]], by_step[step]
+        for node, probability in enumerate(by_step[step - 1]):
+            for other in range(later.size):
+                later[other] += probability * table[node, other]
+    return by_step
 
 
 @kernel

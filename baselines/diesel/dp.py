@@ -32,6 +32,10 @@ class DynamicProgramme(TableOracle[DpOptions], Explainer):
     options_type = DpOptions
 
     @classmethod
+    def unsuitable(cls, model: DieselModel) -> str | None:
+        return "it needs Gaussian demand; use mpc" if model.chain else None
+
+    @classmethod
     def compute(cls, model: DieselModel, options: DpOptions) -> Solution:
         if model.demand.shock_kw or options.charge_nodes:
             return solve_to_tolerance(cls, DieselRecursion(model, options))

@@ -19,6 +19,8 @@ class PlanOracle(DieselOracle[OptionsType]):
 
     @classmethod
     def unsuitable(cls, model: DieselModel) -> str | None:
+        if model.chain:
+            return "it makes one fixed plan, and learnt demand is random; use dp or mpc"
         return (
             "it makes one fixed plan, so it needs demand.volatility = 0; try mpc"
             if model.demand.shock_kw

@@ -181,6 +181,12 @@ def _least_squares(design: np.ndarray, values: np.ndarray) -> np.ndarray:
 class RegressionOracle(TableOracle[Options]):
     """The paper's stationary policy (§5) acts as in mid-horizon, where neither end has much effect."""
 
+    @classmethod
+    def unsuitable(cls, model: DieselModel) -> str | None:
+        if model.chain:
+            return "it regresses on Gaussian demand; use dp, whose expectation over learnt demand is exact"
+        return None
+
     def decide(self, steps: np.ndarray, states: np.ndarray, needed_kw: np.ndarray) -> np.ndarray:
         if self.options.stationary:
             model = self.model

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from gymnasium import spaces
 
+from mg_env.chain import DemandChain
 from mg_env.demand import DEMAND_LIMIT, demand_paths
 from mg_env.diesel import stepping
-from mg_env.diesel.demand import demand_process
+from mg_env.diesel.demand import demand_process, with_readings
 from mg_env.diesel.physics import FULL_DISCHARGE, plant_from
 from mg_env.diesel.settings import DieselSettings
 from mg_env.model import Batch, Columns, Model
@@ -37,6 +38,12 @@ class DieselModel(Model[DieselSettings]):
 
     The reward is minus the cost of fuel, a start, curtailed and unserved energy, and at the end of a
     depleted battery. `DieselSettings` has the arguments.
+
+    Attributes:
+        plant: The battery, the generator and the prices, as kernels take them.
+        chain: The Markov chain from which learnt demand is drawn, or None where demand is Gaussian.
+        demand: The Gaussian process. Beside a `chain` it is only that chain's summary: a forecast and a
+            typical shock, over which no expectation may be taken.
     """
 
     name = "diesel"
@@ -48,15 +55,20 @@ class DieselModel(Model[DieselSettings]):
     state_size = 3
 
     def __init__(self, env_id: str, settings: DieselSettings) -> None:
-        demand = settings.demand.with_series(settings.steps, settings.step_hours)
-        settings = settings.model_copy(update={"demand": demand})
-        super().__init__(env_id, settings)
+        super().__init__(env_id, settings := with_readings(settings))
+        demand = settings.demand
         self.steps, self.step_hours, self.currency = settings.steps, settings.step_hours, settings.currency
         self.weather_shape = (settings.steps,)
         self.start_hour = demand.start_hour
         self.plant = plant_from(settings)
-        self.demand = demand_process(settings)
-        self.demand_scale_kw = demand.scale_kw or self.demand.scale_kw(self.plant.max_kw)
+        self.chain: DemandChain | None = None
+        if demand.learnt is None:
+            self.demand = demand_process(settings)
+        else:
+            chain = demand.learnt.chain(self.steps, self.step_hours, self.start_hour)
+            self.demand = chain.summary()
+            self.chain = chain if self.demand.shock_kw else None  # A single path is its own forecast.
+        self.demand_scale_kw = demand.scale_kw or (self.chain or self.demand).scale_kw(self.plant.max_kw)
         self.observation_scales = {"demand.scale_kw": self.demand_scale_kw}
         self._constants = stepping.pack(self.plant, self.demand, self.demand_scale_kw)
 
@@ -71,12 +83,17 @@ class DieselModel(Model[DieselSettings]):
             self.action_space = spaces.Discrete(outputs + 1)
 
     def start(self, batch: Batch) -> None:
-        running = self.settings.generator.initially_on
-        stepping.start(self._constants, running, batch.weather, batch.state, batch.observations, batch.masks)
+        running, replay = self.settings.generator.initially_on, batch.weather
+        if self.chain and not len(replay):
+            replay = self.chain.nodes_kw(0)[self.chain.opening_nodes(batch.seeds), None]
+        stepping.start(self._constants, running, replay, batch.state, batch.observations, batch.masks)
 
     def advance(self, batch: Batch, actions: np.ndarray) -> None:
+        replay = batch.weather
+        if self.chain and not len(replay):  # The chain's draw is replayed as a path of one step.
+            replay = self.chain.next_kw(batch.step, batch.seeds, batch.state[:, stepping.DEMAND])[:, None]
         stepping.advance(
-            self._constants, batch.step, actions, batch.seeds, batch.weather,
+            self._constants, batch.step, actions, batch.seeds, replay,
             batch.state, batch.observations, batch.masks, batch.rewards, batch.info,
         )  # fmt: skip
 
@@ -84,7 +101,7 @@ class DieselModel(Model[DieselSettings]):
         return stepping.nearest_admissible(self._constants, batch.state, batch.masks, actions)
 
     def weather(self, seeds: np.ndarray) -> np.ndarray:
-        return demand_paths(self.demand, seeds)
+        return self.chain.paths_kw(seeds) if self.chain else demand_paths(self.demand, seeds)
 
     def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The step and the state (demand in kW, charge in kWh, running) behind each observation."""
