@@ -46,10 +46,10 @@ _HOUSEHOLDS = {
 }
 # Draws of hot water (a tap, a shower and a bath): their power, and their share of the day's energy.
 _DRAWS_KW, _DRAW_SHARES = np.array([0.6, 2.4, 4.8]), np.array([0.3, 0.4, 0.3])
-# The ten atoms. Each has a draw (0 is none), a chance given that draw, and a multiple of the mean
-# electricity demand. The multiples average 1 for each draw.
+# The ten atoms. Each has a draw (0 is none), a probability given that draw, and a multiple of the
+# mean electricity demand. The multiples average 1 for each draw.
 _ATOM_DRAW = np.array([0, 0, 0, 0, 0, 1, 1, 2, 2, 3])
-_ATOM_CHANCE = np.array([0.3, 0.3, 0.2, 0.15, 0.05, 0.6, 0.4, 0.6, 0.4, 1.0])
+_ATOM_PROBABILITY = np.array([0.3, 0.3, 0.2, 0.15, 0.05, 0.6, 0.4, 0.6, 0.4, 1.0])
 _ATOM_MULTIPLE = np.array([0.4, 0.7, 1.1, 1.7, 3.9, 0.6, 1.6, 0.6, 1.6, 1.0])
 
 
@@ -66,11 +66,11 @@ def district_atoms(settings: DistrictSettings, houses: Sequence[House]) -> Atoms
     demand_kw = np.zeros((*weights.shape, 2))
     for node, house in enumerate(houses):
         own = (house.weights, house.electricity_kw, house.hot_water_kw)
-        chances, electricity_kw, hot_water_kw = (
+        probabilities, electricity_kw, hot_water_kw = (
             map(np.array, own) if house.weights else synthetic[house.household]
         )
-        used = chances.shape[1]
-        weights[:, node, :used] = chances / chances.sum(axis=1, keepdims=True)
+        used = probabilities.shape[1]
+        weights[:, node, :used] = probabilities / probabilities.sum(axis=1, keepdims=True)
         demand_kw[:, node, :used, ELECTRICITY] = electricity_kw - _solar_kw(house.solar, hours)[:, None]
         demand_kw[:, node, :used, HOT_WATER] = hot_water_kw
     atoms = Atoms(weights, demand_kw)
@@ -100,31 +100,36 @@ def _mean_kw(profile: _Profile, hours: np.ndarray) -> np.ndarray:
 
 
 def _household_atoms(kind: str, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Weights, electricity and hot water. A draw keeps its size, and its chance follows the day."""
+    """Weights, electricity and hot water. A draw keeps its size, and its probability follows the day."""
     electricity_kw, hot_water_kw = (_mean_kw(profile, hours)[:, None] for profile in _HOUSEHOLDS[kind])
     drawn = hot_water_kw * _DRAW_SHARES / _DRAWS_KW
-    chances = np.column_stack([1 - drawn.sum(axis=1), drawn])
+    probabilities = np.column_stack([1 - drawn.sum(axis=1), drawn])
     draws_kw = np.append(0.0, _DRAWS_KW)[_ATOM_DRAW]
-    return chances[:, _ATOM_DRAW] * _ATOM_CHANCE, electricity_kw * _ATOM_MULTIPLE, draws_kw
+    return probabilities[:, _ATOM_DRAW] * _ATOM_PROBABILITY, electricity_kw * _ATOM_MULTIPLE, draws_kw
 
 
 @inline_kernel
-def drawn_atom(weights: np.ndarray, seed: np.uint64, step: int, house: int) -> int:
-    """The atom that a scenario gives a house at a step."""
-    left = uniform(seed, step * weights.shape[1] + house)
-    drawn = 0
+def draw_atoms(
+    weights: np.ndarray, seeds: np.ndarray, step: int, house: int, left: np.ndarray, drawn: np.ndarray
+) -> None:
+    """Output: `drawn`, the atom that each scenario gives a house at a step. `left` is working space."""
+    for row in range(seeds.size):
+        left[row], drawn[row] = uniform(seeds[row], step * weights.shape[1] + house), 0
     for atom in range(weights.shape[2]):
-        if left > 0 and weights[step, house, atom] > 0:
-            drawn = atom
-        left -= weights[step, house, atom]
-    return drawn
+        weight = weights[step, house, atom]
+        for row in range(seeds.size if weight > 0 else 0):
+            drawn[row] = max(drawn[row], atom * (left[row] > 0))
+            left[row] -= weight
 
 
 @kernel
 def drawn_atoms(weights: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     """The atoms of whole scenarios, as (scenarios, steps, houses)."""
     steps, houses, _ = weights.shape
-    drawn = np.empty((seeds.size, steps, houses), np.int64)
-    for row, step, house in np.ndindex(drawn.shape):
-        drawn[row, step, house] = drawn_atom(weights, seeds[row], step, house)
-    return drawn
+    atoms = np.empty((seeds.size, steps, houses), np.int64)
+    left, drawn = np.empty(seeds.size), np.empty(seeds.size, np.int64)
+    for step, house in np.ndindex(steps, houses):
+        draw_atoms(weights, seeds, step, house, left, drawn)
+        for row in range(seeds.size):
+            atoms[row, step, house] = drawn[row]
+    return atoms

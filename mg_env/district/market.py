@@ -35,18 +35,23 @@ def empty_bids(houses: int, most_stairs: int) -> Bids:
     return Bids(stairs, np.zeros((houses, most_stairs + 1)), np.zeros((houses, most_stairs)))
 
 
+@inline_kernel
+def tolerance_kw(network: Network, tariff: float) -> float:
+    """The imbalance that a settled house may keep. It allows for a price's rounding, as a flow."""
+    return _TOLERANCE_KW + 1e-14 * tariff / network.line_cost
+
+
 @kernel
 def settle(network: Network, tariff: float, bids: Bids, prices: np.ndarray, received_kw: np.ndarray) -> float:
-    """Fill in the balancing prices and what the lines bring each house. Returns their cost for an hour."""
+    """Outputs: the balancing `prices`, and `received_kw` from the lines. Returns their cost for an hour."""
     houses, edges = prices.size, network.edges
     free = np.zeros(houses, np.bool_)
     stair = bids.stairs - 1
     excess_kw, moves, clipped = np.empty(houses), np.empty(houses), np.empty(houses)
-    tolerance_kw = _TOLERANCE_KW + 1e-14 * tariff / network.line_cost  # A price's rounding, as a flow.
     for house in range(houses):
         bids.kinks[house, bids.stairs[house]] = prices[house] = tariff
     for round_number in range(1000 + 10 * houses):
-        if _relax(network, bids, prices, stair, free) <= tolerance_kw:
+        if _relax(network, bids, prices, stair, free) <= tolerance_kw(network, tariff):
             break
         _receive(network, prices, received_kw)
         for house in range(houses):

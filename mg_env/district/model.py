@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mg_env.district import stepping
+from mg_env.district.active_set import elimination_of
 from mg_env.district.demand import HOT_WATER, district_atoms, drawn_atoms, hours_of_day
 from mg_env.district.layout import houses_and_edges
 from mg_env.district.network import components, network_of
@@ -55,6 +56,7 @@ class DistrictModel(Model[DistrictSettings]):
         self.houses, edges = houses_and_edges(settings)
         self.nodes = len(self.houses)
         self.network = network_of(self.nodes, edges, settings.lines)
+        self._graph = tuple(self.network), tuple(elimination_of(self.network))
         self.stores = stores_of(self.houses, settings.step_hours)
         # For each house, the position of its battery among the stores, or -1.
         self.battery_of = np.full(self.nodes, -1)
@@ -97,7 +99,7 @@ class DistrictModel(Model[DistrictSettings]):
     def advance(self, batch: Batch, actions: np.ndarray) -> None:
         step = batch.step
         stepping.advance(
-            self.stores, tuple(self.network), self.tariff[step], step == self.steps - 1,
+            self.stores, *self._graph, self.tariff[step], step == self.steps - 1,
             actions, batch.state, batch.rewards, batch.info,
         )  # fmt: skip
         self._observe(batch, step + 1)

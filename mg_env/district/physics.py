@@ -1,4 +1,7 @@
-"""Tanks and batteries (equation 3 of Carpentier et al.), as two cases of one kind of store."""
+"""Tanks and batteries (equation 3 of Carpentier et al.), as two cases of one kind of store.
+
+Levels and powers may be floats or `Lanes`.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,6 +10,7 @@ import numpy as np
 
 from mg_env.district.settings import House
 from mg_env.jit import inline_kernel
+from mg_env.lanes import where
 
 Store = Any  # One record of `STORE`, whose fields kernels read as attributes.
 STORE = np.dtype(
@@ -23,7 +27,7 @@ STORE = np.dtype(
 
 
 def stores_of(houses: Sequence[House], step_hours: float) -> np.ndarray:
-    """Every house's tank, and then the batteries: the order of actions and of observed stocks."""
+    """Every house's tank, and then the batteries: the order of actions and of observed levels."""
     tanks, batteries = [], []
     for node, house in enumerate(houses):
         tank = house.tank
@@ -49,13 +53,13 @@ def idle_kwh(store: Store, level_kwh: float, draw_kw: float) -> float:
 @inline_kernel
 def stored_kwh(store: Store, power_kw: float) -> float:
     """What a step at this power adds to the store."""
-    return store.hours * (power_kw * store.charge_yield if power_kw > 0 else power_kw / store.discharge_yield)
+    return store.hours * where(power_kw > 0, power_kw * store.charge_yield, power_kw / store.discharge_yield)
 
 
 @inline_kernel
 def power_to_store(store: Store, added_kwh: float) -> float:
     """The inverse of `stored_kwh`."""
-    taken_kwh = added_kwh / store.charge_yield if added_kwh > 0 else added_kwh * store.discharge_yield
+    taken_kwh = where(added_kwh > 0, added_kwh / store.charge_yield, added_kwh * store.discharge_yield)
     return taken_kwh / store.hours
 
 
@@ -72,7 +76,7 @@ def operate(store: Store, idle: float, wanted_kw: float) -> tuple[float, float, 
     lowest_kw, highest_kw = power_range(store, idle)
     power_kw = min(max(wanted_kw, lowest_kw), highest_kw)
     level_kwh = idle + stored_kwh(store, power_kw)
-    unserved_kwh = max(-level_kwh, 0.0) if store.is_tank else 0.0
+    unserved_kwh = max(0.0 - level_kwh, 0.0) if store.is_tank else 0.0
     return power_kw, min(max(level_kwh, store.min_kwh), store.max_kwh), unserved_kwh
 
 

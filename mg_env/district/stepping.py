@@ -7,10 +7,11 @@ water. An observation holds the same, scaled, after the clock.
 import numpy as np
 
 from mg_env.district import physics
-from mg_env.district.demand import ELECTRICITY, HOT_WATER, drawn_atom
-from mg_env.district.market import empty_bids, settle
+from mg_env.district.active_set import Elimination, settle_lanes, workspace
+from mg_env.district.demand import ELECTRICITY, HOT_WATER, draw_atoms
 from mg_env.district.network import Network, flow_kw
 from mg_env.jit import kernel
+from mg_env.lanes import WIDTH, add, gather, get, put, scatter
 
 CLOCK_SIZE = 4  # Time elapsed, the sine and cosine of the time of day, and the tariff.
 DEMAND_LIMIT = 10.0  # An observed demand is clipped to this many scales.
@@ -22,6 +23,7 @@ TOTAL_KEYS = (
 )  # fmt: skip
 # After the totals, `info` has each store's level, each house's cost, and each line's flow.
 _TOTALS = len(TOTAL_KEYS)
+_ROWS_AT_ONCE = 64  # Few enough that their states stay in the cache while each house's demands are drawn.
 
 
 @kernel
@@ -37,31 +39,46 @@ def observe(
     state: np.ndarray,
     observations: np.ndarray,
 ) -> None:
-    """Draw the demands of `step` into the state, and show it. After the last step, they stay as they are."""
+    """Outputs: the demands of `step` in `state`, and `observations`. After the last step, demands stay."""
     steps, houses, _ = weights.shape
-    for row in range(len(state)):
+    left, drawn = np.empty(_ROWS_AT_ONCE), np.empty(_ROWS_AT_ONCE, np.uint64)
+    low_kwh, span_kwh = np.empty(stores.size), np.empty(stores.size)
+    for index in range(stores.size):
+        low_kwh[index], span_kwh[index] = stores[index].min_kwh, stores[index].max_kwh - stores[index].min_kwh
+    per_kw = 1 / demand_scale_kw  # Exact, for a power of two.
+    # Unsigned indices spare numba's test for negative ones, which would keep these loops from vectorising.
+    levels, shown = np.uintp(stores.size), np.uintp(CLOCK_SIZE)
+    for first in range(0, len(state), _ROWS_AT_ONCE):
+        rows = range(np.uintp(first), np.uintp(min(first + _ROWS_AT_ONCE, len(state))))
+        some_seeds = seeds[first : first + _ROWS_AT_ONCE]
         for house in range(houses if step < steps else 0):
-            atom = 0 if len(replay) else drawn_atom(weights, seeds[row], step, house)
-            for kind in (ELECTRICITY, HOT_WATER):
-                value_kw = (
-                    replay[row, step, house, kind] if len(replay) else demand_kw[step, house, atom, kind]
-                )
-                state[row, stores.size + kind * houses + house] = value_kw
-        for column in range(CLOCK_SIZE):
-            observations[row, column] = clock[step, column]
-        for column in range(stores.size):
-            store = stores[column]
-            share = (state[row, column] - store.min_kwh) / (store.max_kwh - store.min_kwh)
-            observations[row, CLOCK_SIZE + column] = 2 * share - 1
-        for column in range(stores.size, state.shape[1]):
-            scaled = state[row, column] / demand_scale_kw
-            observations[row, CLOCK_SIZE + column] = min(max(scaled, -DEMAND_LIMIT), DEMAND_LIMIT)
+            electricity, hot_water = np.uintp(stores.size + house), np.uintp(stores.size + houses + house)
+            if len(replay):
+                for row in rows:
+                    state[row, electricity] = replay[row, step, house, ELECTRICITY]
+                    state[row, hot_water] = replay[row, step, house, HOT_WATER]
+                continue
+            draw_atoms(weights, some_seeds, step, house, left, drawn)
+            for row in rows:
+                atom = drawn[row - np.uintp(first)]
+                state[row, electricity] = demand_kw[step, house, atom, ELECTRICITY]
+                state[row, hot_water] = demand_kw[step, house, atom, HOT_WATER]
+        for row in rows:
+            for column in range(shown):
+                observations[row, column] = clock[step, column]
+            for column in range(levels):
+                share = (state[row, column] - low_kwh[column]) / span_kwh[column]
+                observations[row, shown + column] = 2 * share - 1
+            for column in range(levels, np.uintp(state.shape[1])):
+                scaled = state[row, column] * per_kw
+                observations[row, shown + column] = min(max(scaled, -DEMAND_LIMIT), DEMAND_LIMIT)
 
 
 @kernel
 def advance(
     stores: np.ndarray,
     network_fields: tuple,
+    pattern_fields: tuple,
     tariff: float,
     is_last: bool,
     actions: np.ndarray,
@@ -69,58 +86,68 @@ def advance(
     rewards: np.ndarray,
     info: np.ndarray,
 ) -> None:
-    network = Network(*network_fields)  # Numba takes a plain tuple many times faster than a named one.
+    """Outputs: the stores' levels in `state`, `rewards` and `info`. Each quantity here is `Lanes`."""
+    # Numba takes a plain tuple many times faster than a named one.
+    network, pattern = Network(*network_fields), Elimination(*pattern_fields)
     houses, edges, hours = network.rank.size, network.edges, stores[0].hours
     costs, flows = _TOTALS + stores.size, _TOTALS + stores.size + houses
-    bids = empty_bids(houses, 1)
-    loads_kw, prices, received_kw = bids.loads_kw, np.empty(houses), np.empty(houses)
-    for row in range(len(state)):
-        demand_kw = hot_water_kw = heater_kw = battery_kw = import_kw = curtailed_kw = unserved_kw = 0.0
-        tank_kwh = battery_kwh = unserved_cost = terminal_cost = 0.0
+    loads_kw, prices, house_costs = (
+        np.empty((houses, WIDTH)),
+        np.empty((houses, WIDTH)),
+        np.empty((houses, WIDTH)),
+    )
+    work, reward_column = workspace(pattern), rewards.reshape(-1, 1)
+    for row in range(0, len(state), WIDTH):
+        demand_kw = hot_water_kw = heater_kw = battery_kw = import_kw = curtailed_kw = unserved_kwh = 0.0
+        tank_kwh = battery_kwh = line_cost = unserved_cost = terminal_cost = 0.0
         for house in range(houses):
-            loads_kw[house, 0] = state[row, stores.size + house]
-            demand_kw += loads_kw[house, 0]
-            info[row, costs + house] = 0.0
+            put(loads_kw, house, gather(state, row, stores.size + house))
+            demand_kw += get(loads_kw, house)
 
         for index in range(stores.size):
             store = stores[index]
-            draw_kw = state[row, stores.size + houses + store.house]
-            wanted_kw = store.min_kw + (actions[row, index] + 1) / 2 * (store.max_kw - store.min_kw)
-            idle = physics.idle_kwh(store, state[row, index], draw_kw)
-            power_kw, level_kwh, unserved_kwh = physics.operate(store, idle, wanted_kw)
-            state[row, index] = info[row, _TOTALS + index] = level_kwh
-            loads_kw[store.house, 0] += power_kw
+            draw_kw = gather(state, row, stores.size + houses + store.house)
+            wanted_kw = store.min_kw + (gather(actions, row, index) + 1) / 2 * (store.max_kw - store.min_kw)
+            idle = physics.idle_kwh(store, gather(state, row, index), draw_kw)
+            power_kw, level_kwh, missing_kwh = physics.operate(store, idle, wanted_kw)
+            scatter(state, row, index, level_kwh)
+            scatter(info, row, _TOTALS + index, level_kwh)
+            add(loads_kw, store.house, power_kw)
             if store.is_tank:
                 closing = physics.terminal_cost(store, level_kwh) if is_last else 0.0
                 hot_water_kw += draw_kw
                 heater_kw += power_kw
                 tank_kwh += level_kwh
-                unserved_kw += unserved_kwh / hours
-                unserved_cost += store.unserved_cost * unserved_kwh
+                unserved_kwh += missing_kwh
+                unserved_cost += store.unserved_cost * missing_kwh
                 terminal_cost += closing
-                info[row, costs + store.house] += store.unserved_cost * unserved_kwh + closing
+                put(house_costs, store.house, store.unserved_cost * missing_kwh + closing)
             else:
                 battery_kw += power_kw
                 battery_kwh += level_kwh
 
-        line_cost = hours * settle(network, tariff, bids, prices, received_kw)
-        for house in range(houses):
-            short_kw = loads_kw[house, 0] - received_kw[house]
-            info[row, costs + house] += hours * tariff * max(short_kw, 0.0)
-            import_kw += max(short_kw, 0.0)
-            curtailed_kw += max(-short_kw, 0.0)
+        settle_lanes(network, pattern, tariff, loads_kw, work, prices)
         for edge in range(len(edges)):
             tail, head = edges[edge, 0], edges[edge, 1]
-            flow = flow_kw(network.line_cost, network.max_kw, prices[head] - prices[tail])
-            info[row, flows + edge] = flow
-            for house in (tail, head):
-                info[row, costs + house] += hours * network.line_cost * flow**2 / 2
+            flow = flow_kw(network.line_cost, network.max_kw, get(prices, head) - get(prices, tail))
+            cost = hours * network.line_cost * flow * flow
+            scatter(info, row, flows + edge, flow)
+            line_cost += cost
+            add(loads_kw, tail, flow)
+            add(loads_kw, head, 0.0 - flow)
+            add(house_costs, tail, cost / 2)
+            add(house_costs, head, cost / 2)
+        for house in range(houses):
+            short_kw = get(loads_kw, house)
+            scatter(info, row, costs + house, get(house_costs, house) + hours * tariff * max(short_kw, 0.0))
+            import_kw += max(short_kw, 0.0)
+            curtailed_kw += max(0.0 - short_kw, 0.0)
 
         import_cost = hours * tariff * import_kw
-        rewards[row] = -(import_cost + line_cost + unserved_cost + terminal_cost)
+        scatter(reward_column, row, 0, 0.0 - (import_cost + line_cost + unserved_cost + terminal_cost))
         totals = (
-            demand_kw, hot_water_kw, heater_kw, battery_kw, import_kw, curtailed_kw, unserved_kw,
+            demand_kw, hot_water_kw, heater_kw, battery_kw, import_kw, curtailed_kw, unserved_kwh / hours,
             tank_kwh, battery_kwh, import_cost, line_cost, unserved_cost, terminal_cost,
         )  # fmt: skip
         for key in range(_TOTALS):
-            info[row, key] = totals[key]
+            scatter(info, row, key, totals[key])
