@@ -8,7 +8,7 @@ endif
 BIN := .venv/$(SCRIPTS)
 LOWEST ?= .venv-lowest
 
-.PHONY: install demo test lowest
+.PHONY: install demo docs serve-docs test lowest
 
 install: .venv/installed
 
@@ -20,7 +20,14 @@ install: .venv/installed
 demo: install
 	$(BIN)/python examples/demo.py
 
-test: install
+# The manual as a site, in build/docs. Any warning fails the build.
+docs: install
+	$(BIN)/python -m zensical build --clean --strict
+
+serve-docs: install
+	$(BIN)/python -m zensical serve
+
+test: install docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
