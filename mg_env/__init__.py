@@ -1,6 +1,7 @@
 """Gymnasium environments for microgrid control. Importing this package registers them."""
 
 from mg_env import catalogue  # noqa: F401
+from mg_env.descriptions import SettingRow, describe_settings
 from mg_env.env import MicrogridEnv
 from mg_env.errors import InputError
 from mg_env.forecast import ForecastObservation, VectorForecastObservation
@@ -25,11 +26,13 @@ __all__ = [
     "Model",
     "Pool",
     "Section",
+    "SettingRow",
     "Split",
     "UnservedEnergyCost",
     "VectorActionMask",
     "VectorForecastObservation",
     "VectorUnservedEnergyCost",
+    "describe_settings",
     "env_ids",
     "fit_site",
     "make_model",

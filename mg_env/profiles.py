@@ -13,17 +13,37 @@ from mg_env.settings import Section
 
 
 class SiteDemand(Section):
-    """A file or a series wins over a daily profile, and either over the model's built-in demand."""
+    """A site's own demand. A file or series overrides a daily profile, which overrides the built-in one."""
 
     # A file is read into the series, so saved oracles and runs hold the data and do not need the file.
-    file: str | tuple[str, ...] | None = Field(default=None, exclude=True)
-    read: ReadOptions = Field(default=ReadOptions(), exclude=True)
-    load_kw: tuple[float, ...] | None = None  # One for each step.
-    solar_kw: tuple[float, ...] | None = None  # With any other renewable power.
-    series_step_hours: float | None = None  # Set with a series from a file, which fits no other step.
-    daily_kw: tuple[float, ...] | None = Field(default=None, min_length=1)  # At even times from midnight.
-    start_hour: float = Field(default=0.0, ge=0, lt=24)  # The time of day at the first step.
-    scale_kw: float | None = Field(default=None, gt=0)  # Of the observation. By default it follows demand.
+    file: str | tuple[str, ...] | None = Field(
+        default=None,
+        exclude=True,
+        description="A data file, or several, whose readings become load_kw and solar_kw",
+    )
+    read: ReadOptions = Field(
+        default=ReadOptions(),
+        exclude=True,
+        description="How to read the file: the reader's options, such as unit or time_zone",
+    )
+    load_kw: tuple[float, ...] | None = Field(default=None, description="The mean load at each step")
+    solar_kw: tuple[float, ...] | None = Field(
+        default=None, description="Solar and other renewable power at each step, beside load_kw"
+    )
+    series_step_hours: float | None = Field(
+        default=None, description="The step for which a file was read; the series fits no other"
+    )
+    daily_kw: tuple[float, ...] | None = Field(
+        default=None,
+        min_length=1,
+        description="Mean residual demand at evenly spaced times of day, from midnight",
+    )
+    start_hour: float = Field(default=0.0, ge=0, lt=24, description="The time of day at the first step")
+    scale_kw: float | None = Field(
+        default=None,
+        gt=0,
+        description="The demand that is observed as 1; by default it follows the demand's size",
+    )
 
     @field_validator("file", mode="before")
     @classmethod

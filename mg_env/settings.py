@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pydantic
 
-from mg_env import limits
+from mg_env import former_names, limits
 from mg_env.errors import InputError, unknown_name
 from mg_env.files import read_bytes
 from mg_env.public_data import is_public_name
@@ -21,18 +21,45 @@ SITE_FORMAT_VERSION = 1
 
 
 class Section(pydantic.BaseModel):
-    """A frozen, validated group of settings. Check across keys in a `model_validator`."""
+    """A frozen, validated group of settings or options.
+
+    Declare each key with `pydantic.Field(default=..., description=...)`, and check across keys in a
+    `model_validator`. Unknown keys, NaN and infinity are refused.
+
+    Attributes:
+        limited: Whether numbers and texts are held to the package's size limits. It is False for a record of
+            what happened, which may hold any number.
+
+    Example:
+        >>> import mg_env, pydantic
+        >>> class Tank(mg_env.Section):
+        ...     capacity_l: float = pydantic.Field(default=20.0, gt=0, description="The volume when full")
+        >>> Tank.from_layers({"capacity_l": 30}, {"capacity_l": 50})
+        Tank(capacity_l=50.0)
+    """
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-    limited: ClassVar[bool] = True  # False for a record of what happened, which may hold any number.
+    limited: ClassVar[bool] = True
 
     @classmethod
     def from_layers(cls, *layers: Mapping[str, Any]) -> Self:
-        """Validate layers of nested or dotted keys. Later layers win, key by key."""
+        """Validate layers of settings. Later layers win, key by key.
+
+        Args:
+            *layers: Mappings with nested or dotted keys.
+
+        Returns:
+            The section, with defaults for the keys that no layer gives.
+
+        Raises:
+            InputError: If a key is unknown or a value is impossible. The message names the key.
+        """
+        given: dict[str, str] = {}
         try:
-            return cls.model_validate(merge(*layers))
+            return cls.model_validate(merge(*(_renamed(cls, merge(layer), "", given) for layer in layers)))
         except pydantic.ValidationError as error:
-            raise InputError("; ".join(_describe(cls, fault) for fault in error.errors()[:3])) from None
+            faults = (_describe(cls, fault, given) for fault in error.errors()[:3])
+            raise InputError("; ".join(faults)) from None
         except RecursionError:
             raise InputError("the settings are nested too deeply") from None
 
@@ -62,10 +89,78 @@ class Section(pydantic.BaseModel):
         return value
 
     def require_order(self, lower: str, upper: str) -> None:
-        """Refuse a minimum above its maximum."""
+        """Refuse a minimum above its maximum. Call it from a `model_validator`.
+
+        Args:
+            lower: The key that may not be the larger.
+            upper: The key that may not be the smaller.
+
+        Raises:
+            ValueError: If they are out of order.
+        """
         low, high = getattr(self, lower), getattr(self, upper)
         if low > high:
             raise ValueError(f"{lower} ({low:g}) is above {upper} ({high:g})")
+
+
+class RenamedSection(Section):
+    """A section that also answers to the former names of its keys, which `former_names.KEYS` lists."""
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _accept_former_keys(cls, data: Any) -> Any:
+        return with_current_keys(cls, data)
+
+    @pydantic.model_serializer(mode="wrap")
+    def _dump_former_keys(self, dump: pydantic.SerializerFunctionWrapHandler) -> dict[str, Any]:
+        saved_as = {current: former for former, current in former_keys(type(self)).items()}
+        return {saved_as.get(key, key): value for key, value in dump(self).items()}
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """As pydantic's, but `update` may use former names."""
+        return super().model_copy(update=with_current_keys(type(self), update), deep=deep)
+
+    def __getattr__(self, name: str) -> Any:
+        if current := former_keys(type(self)).get(name):
+            return getattr(self, current)
+        return super().__getattr__(name)  # type: ignore[misc]
+
+
+def former_keys(section: type[Section]) -> dict[str, str]:
+    """Return each former key of a section's own, with its current name."""
+    tables = (former_names.KEYS.get(f"{base.__module__}.{base.__name__}", {}) for base in section.__mro__)
+    return {former: current for table in tables for former, current in table.items()}
+
+
+def with_current_keys(section: type[Section], data: Any) -> Any:
+    """Return nested settings with their former keys renamed. Refuse two names with different values."""
+    return _renamed(section, data, "", {})
+
+
+def _renamed(section: type[Section], data: Any, prefix: str, given: dict[str, str]) -> Any:
+    """Rename former keys, and note in `given` how each dotted key was written, for error messages."""
+    if isinstance(data, list | tuple):
+        return [_renamed(section, item, f"{prefix}{index}.", given) for index, item in enumerate(data)]
+    if not isinstance(data, Mapping):
+        return data
+    renames, renamed = former_keys(section), {}
+    for key, value in data.items():
+        current = renames.get(key) or key
+        if current != key and current in data and not np.array_equal(value, data[current]):
+            raise InputError(
+                f"{prefix}{key} is the former name of {prefix}{current}, and they differ "
+                f"({value!r:.40} and {data[current]!r:.40}): give only one"
+            )
+        for inner in _sections_in(getattr(section.model_fields.get(current), "annotation", None)):
+            value = _renamed(inner, value, f"{prefix}{current}.", given)
+        renamed[current], given[f"{prefix}{current}"] = value, f"{prefix}{key}"
+    return renamed
+
+
+def _sections_in(annotation: Any) -> list[type[Section]]:
+    if isinstance(annotation, type) and not typing.get_origin(annotation) and issubclass(annotation, Section):
+        return [annotation]
+    return [section for part in typing.get_args(annotation) for section in _sections_in(part)]
 
 
 def _check_size(value: Any, has_maximum: bool, positive: bool) -> None:
@@ -174,8 +269,9 @@ def _dotted_keys(section: type[Section], prefix: str = "") -> list[str]:
     return keys
 
 
-def _describe(section: type[Section], fault: Any) -> str:
+def _describe(section: type[Section], fault: Any, given: Mapping[str, str]) -> str:
     key = ".".join(map(str, fault["loc"]))
+    key = given.get(key, key)
     if fault["type"] == "extra_forbidden":
         return str(unknown_name("key", key, _dotted_keys(section)))
     if fault["type"] == "value_error":

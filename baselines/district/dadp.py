@@ -13,11 +13,12 @@ from baselines.district.acting import NodalOracle
 from baselines.district.coordination import Search
 from baselines.district.deterministic import days_to_see_every_atom, penalised_floors
 from baselines.numerics.estimates import LowerBound, ci95
-from mg_env import Pool, Section
+from mg_env import Pool
 from mg_env.district import DistrictModel
 from mg_env.district.demand import ELECTRICITY
 from mg_env.district.network import incidence
 from mg_env.scenarios import consecutive_seeds
+from mg_env.settings import RenamedSection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,11 +27,15 @@ if TYPE_CHECKING:
 _SMOOTHINGS = (3e-2, 3e-3, 3e-4)
 
 
-class DadpOptions(Section):
-    iterations: int = Field(default=300, ge=0)
-    grid: int = Field(default=57, ge=2)  # Levels of each store, for the search and the policy.
-    cuts: int = Field(default=400, ge=2)  # Tangents for each store and step, for the bound.
-    bound_episodes: int = Field(default=64, ge=2, le=100_000)  # Of penalised hindsight.
+class DadpOptions(RenamedSection):
+    iterations: int = Field(default=300, ge=0, description="The most L-BFGS-B iterations on the prices")
+    charge_nodes: int = Field(
+        default=57, ge=2, description="Grid nodes across each store's energy, for the search and the policy"
+    )
+    cuts: int = Field(default=400, ge=2, description="Cuts for each store and step, for the lower bound")
+    bound_episodes: int = Field(
+        default=64, ge=2, le=100_000, description="Episodes behind the lower bound by information relaxation"
+    )
 
 
 class PriceProblem:
@@ -41,7 +46,7 @@ class PriceProblem:
         self.draws = priced.distinct_draws(model.atoms, model.stores)
         self.mean_kw = model.atoms.mean_kw[..., ELECTRICITY]
         self.incidence = incidence(model.network)
-        self.tables = np.empty((model.stores.size, model.steps, options.grid))
+        self.tables = np.empty((model.stores.size, model.steps, options.charge_nodes))
 
     def smoothed(self, prices: np.ndarray, smoothing: float) -> tuple[float, np.ndarray]:
         """The smoothed value and its gradient, each house's expected imbalance. Fills in `tables`."""
@@ -99,7 +104,9 @@ class PriceDecomposition(NodalOracle[DadpOptions]):
 
     @classmethod
     def compute(cls, model: DistrictModel, options: DadpOptions) -> Solution:
-        require_memory(8 * model.steps * (4 * model.nodes * options.grid + 4 * options.cuts), "dadp's tables")
+        require_memory(
+            8 * model.steps * (4 * model.nodes * options.charge_nodes + 4 * options.cuts), "dadp's tables"
+        )
         problem = PriceProblem(model, options)
         unit = model.tariff.max() or 1.0  # The search works in prices of this size.
         highest = np.repeat(model.tariff[:, None] / unit, model.nodes, axis=1)
@@ -119,7 +126,7 @@ class PriceDecomposition(NodalOracle[DadpOptions]):
         )
         prices = unit * search.point
         problem.smoothed(prices, unit * _SMOOTHINGS[-1])
-        separable = np.zeros((model.steps, model.nodes, 2, options.grid))
+        separable = np.zeros((model.steps, model.nodes, 2, options.charge_nodes))
         separable[:, model.stores["house"], 1 - model.stores["is_tank"]] = problem.tables.transpose(1, 0, 2)
         return Solution(
             {"prices": prices, "separable": separable, "history": np.array(search.history)},

@@ -24,8 +24,10 @@ _RESERVE_COST = 0.1  # For a kWh below the reserve for one step, in the cost of 
 
 
 class HindsightOptions(Section):
-    tolerance: float = Field(default=1e-3, ge=0)  # The relative gap at which a plan is good enough.
-    iterations: int = Field(default=20_000, ge=1)
+    tolerance: float = Field(
+        default=1e-3, ge=0, description="The relative duality gap at which a plan is accepted"
+    )
+    iterations: int = Field(default=20_000, ge=1, description="The most PDHG iterations for a plan")
 
 
 def _plan_day(
@@ -119,8 +121,13 @@ def sloped_floors(model: DistrictModel, weather: np.ndarray, slopes: np.ndarray)
 
 
 class MpcOptions(Section):
-    reserve: float = Field(default=0.2, ge=0, le=1)  # The share of each tank kept for unforeseen draws.
-    iterations: int = Field(default=200, ge=1)  # Of the planner, at each step.
+    reserve: float = Field(
+        default=0.2,
+        ge=0,
+        le=1,
+        description="The share of each tank that is kept for unforeseen hot-water demand",
+    )
+    iterations: int = Field(default=200, ge=1, description="The most PDHG iterations at each step")
 
 
 class RollingHorizon(DistrictOracle[MpcOptions]):

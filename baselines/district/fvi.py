@@ -44,7 +44,8 @@ class FviOptions(Section):
     target: float = Field(
         default=0.007,
         ge=0,
-        description="No further round starts once the gap is within this and the tolerance",
+        description="No further round starts once the certified gap is below both this share and the "
+        "tolerance",
     )
     rounds: int = Field(default=2, ge=1, description="The most rounds of fitting and bounding")
     budget_seconds: float = Field(
@@ -53,11 +54,18 @@ class FviOptions(Section):
     samples: int | None = Field(
         default=None,
         ge=16,
-        description="Levels fitted at each step in the first round: 256 to 1,024, by size",
+        description="States sampled at each step in the first round; by default 256 to 1,024, by the "
+        "district's size",
     )
-    knots: int = Field(default=49, ge=3, description="Of each store's worth at each step")
+    knots: int = Field(
+        default=49, ge=3, description="Knots of each store's piecewise linear value at each step"
+    )
     bound_episodes: int | None = Field(
-        default=None, ge=2, le=100_000, description="Days behind the first round's bound: 32 to 96, by size"
+        default=None,
+        ge=2,
+        le=100_000,
+        description="Episodes behind the first round's lower bound; by default 32 to 96, by the "
+        "district's size",
     )
 
 

@@ -11,11 +11,11 @@ from baselines.core.resources import require_memory, spread
 from baselines.district.acting import NodalOracle
 from baselines.district.allotted import solve_house
 from baselines.district.coordination import Search
-from mg_env import Section
 from mg_env.district import DistrictModel
 from mg_env.district.market import empty_bids, settle
 from mg_env.district.network import Network
 from mg_env.jit import kernel
+from mg_env.settings import RenamedSection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,20 +25,26 @@ _SHARP_KW = 1e-9
 _TANK_ALONE = 2  # How many times finer the grid of a house with no battery is.
 
 
-class PadpOptions(Section):
-    iterations: int = Field(default=45, ge=0)
-    grid: int = Field(default=15, ge=2)  # Levels of each store during the search.
-    final_grid: int = Field(default=43, ge=2)  # For the bound and the policy.
+class PadpOptions(RenamedSection):
+    iterations: int = Field(default=45, ge=0, description="The most L-BFGS-B iterations on the exports")
+    charge_nodes: int = Field(
+        default=15, ge=2, description="Grid nodes across each store's energy, during the search"
+    )
+    final_charge_nodes: int = Field(
+        default=43,
+        ge=2,
+        description="Grid nodes across each store's energy, for the upper bound and the policy",
+    )
 
 
 class ResourceProblem:
     """The district with each house's export, of shape (steps, houses), fixed in advance."""
 
-    def __init__(self, model: DistrictModel, grid: int) -> None:
+    def __init__(self, model: DistrictModel, charge_nodes: int) -> None:
         self.model = model
         self.members = model.members
-        self.separable = np.zeros((model.nodes, model.steps, 1, _TANK_ALONE * (grid - 1) + 1))
-        self.joint = np.zeros((model.stores.size - model.nodes, model.steps, grid, grid))
+        self.separable = np.zeros((model.nodes, model.steps, 1, _TANK_ALONE * (charge_nodes - 1) + 1))
+        self.joint = np.zeros((model.stores.size - model.nodes, model.steps, charge_nodes, charge_nodes))
 
     def project(self, exports_kw: np.ndarray) -> np.ndarray:
         """Onto im(A), the exports that sum to zero over each group of connected houses."""
@@ -93,9 +99,11 @@ class ResourceDecomposition(NodalOracle[PadpOptions]):
     @classmethod
     def compute(cls, model: DistrictModel, options: PadpOptions) -> Solution:
         batteries, atoms = model.stores.size - model.nodes, model.atoms.weights.shape[2]
-        entries = 2 * batteries * options.final_grid**2 + (batteries + 6 * atoms) * options.grid**2
+        entries = (
+            2 * batteries * options.final_charge_nodes**2 + (batteries + 6 * atoms) * options.charge_nodes**2
+        )
         require_memory(8 * model.steps * entries, "padp's tables")
-        coarse = ResourceProblem(model, options.grid)
+        coarse = ResourceProblem(model, options.charge_nodes)
         unit_kw = float(np.median(model.stores["max_kw"][: model.nodes]))
 
         def objective(point: np.ndarray, smoothing: float) -> tuple[float, np.ndarray]:
@@ -106,7 +114,9 @@ class ResourceDecomposition(NodalOracle[PadpOptions]):
         search = Search(cls.method, 1, isolation, coarse.upper_bound(isolation, _SHARP_KW, False)[0])
         search.run(objective, lambda _, value: value, _SMOOTHINGS, options.iterations, check_every=1)
 
-        final = coarse if search.stopped == "interrupted" else ResourceProblem(model, options.final_grid)
+        final = (
+            coarse if search.stopped == "interrupted" else ResourceProblem(model, options.final_charge_nodes)
+        )
         exports_kw = final.project(search.point)
         try:
             bound = final.upper_bound(exports_kw, _SHARP_KW, with_gradient=False)[0]

@@ -16,9 +16,10 @@ from baselines.district.programme import step_programme
 from baselines.district.reduction import is_exact, reduced
 from baselines.district.stage import Stage
 from baselines.numerics.estimates import ci95
-from mg_env import Pool, Section
+from mg_env import Pool
 from mg_env.district import DistrictModel
 from mg_env.scenarios import uniform
+from mg_env.settings import RenamedSection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,20 +31,27 @@ _FIRST_NODAL_SHARE = 0.5
 _FADING_ITERATIONS = 15  # Times the square of the number of stores: by then the nodal share has gone.
 
 
-class SddpOptions(Section):
+class SddpOptions(RenamedSection):
     samples: int = Field(
-        default=20, ge=1, le=10_000, description="Strata of each house's demands at each step"
+        default=20,
+        ge=1,
+        le=10_000,
+        description="Strata into which each house's demand is divided at each step",
     )
     max_cuts: int = Field(default=100, ge=1, description="The most cuts that a stage keeps")
     tolerance: float = Field(default=0.01, ge=0, description="The relative gap at which it has converged")
     check_every: int = Field(default=10, ge=1, description="Iterations between checks of the gap")
-    check_episodes: int = Field(default=100, ge=2, le=100_000, description="Days that each check plays")
+    check_episodes: int = Field(
+        default=100, ge=2, le=100_000, description="Episodes simulated for each check of the gap"
+    )
     warm_up: int = Field(
-        default=0, ge=0, description="The most passes at the mean demands, before the others"
+        default=0, ge=0, description="The most passes at the mean demand, before the stochastic ones"
     )
     iterations: int = Field(default=10_000, ge=1, description="The most forward and backward passes")
-    time_limit_s: float = Field(default=60.0, gt=0, description="Seconds after which it stops")
-    line_tangents: int = Field(default=12, ge=2, le=1000, description="Tangents that stand for a line's cost")
+    time_limit_seconds: float = Field(default=60.0, gt=0, description="The time after which it stops")
+    line_tangents: int = Field(
+        default=12, ge=2, le=1000, description="Tangents that approximate a line's quadratic cost"
+    )
 
 
 class _OutOfTimeError(Exception):
@@ -68,7 +76,7 @@ class _Training:
         self.episodes = self.passes = 0
 
     @property
-    def elapsed_s(self) -> float:
+    def elapsed_seconds(self) -> float:
         return time.monotonic() - self.began
 
     @property
@@ -92,7 +100,7 @@ class _Training:
             yield bound
             if (
                 cost - bound <= self.options.tolerance * bound
-                or self.elapsed_s > self.options.time_limit_s / 2
+                or self.elapsed_seconds > self.options.time_limit_seconds / 2
             ):
                 return
 
@@ -126,7 +134,7 @@ class _Training:
         return value
 
     def _watch_clock(self) -> None:
-        if self.elapsed_s > self.options.time_limit_s:
+        if self.elapsed_seconds > self.options.time_limit_seconds:
             raise _OutOfTimeError
 
 
@@ -156,19 +164,19 @@ class DualDynamicProgramme(DistrictOracle[SddpOptions]):
         history: list[tuple[int, float]] = []
         checks: list[tuple[int, float]] = []
         costs: list[float] = []
-        with task("Solving sddp", options.time_limit_s) as update:
+        with task("Solving sddp", options.time_limit_seconds) as update:
             try:
                 if training.prices.interrupted:
                     raise KeyboardInterrupt
                 for warm_bound in training.warm_up():
                     proven = bound = max(bound, warm_bound)
                     warm_passes += 1
-                    update(training.elapsed_s, f"lower bound {bound:.4f}")
+                    update(training.elapsed_seconds, f"lower bound {bound:.4f}")
                 training.use(reduced(model, step, options.samples) for step in range(model.steps))
                 for iteration in range(1, options.iterations + 1):
                     bound, training.passes = max(bound, training.backward(training.forward()[0])), iteration
                     history.append((iteration, bound))
-                    update(training.elapsed_s, f"on the reduced problem: lower bound {bound:.4f}{note}")
+                    update(training.elapsed_seconds, f"on the reduced problem: lower bound {bound:.4f}{note}")
                     if iteration % options.check_every == 0:
                         costs += [training.forward()[1] for _ in range(options.check_episodes)]
                         # The policy changes slowly, so the later half of all checks narrows the interval.
@@ -233,7 +241,7 @@ class DualDynamicProgramme(DistrictOracle[SddpOptions]):
 
 def _warning(stopped: str, tolerance: float, gap: float | None) -> str:
     cause = {
-        "time limit": "it ran out of time: raise time_limit_s",
+        "time limit": "it ran out of time: raise time_limit_seconds",
         "iteration limit": "it ran out of iterations: raise iterations",
     }.get(stopped, "it was interrupted")
     found = "" if gap is None else f" (its last gap was {100 * gap:.2f}%)"

@@ -23,8 +23,12 @@ _FEWEST_CELLS, _MOST_CELLS = 32, 160
 class GridOptions(Accuracy):
     """A grid left as None follows the site, and is refined until the tolerance is met."""
 
-    charge_nodes: int | None = Field(default=None, ge=2, description="Even nodes across the battery")
-    fuel_nodes: int | None = Field(default=None, ge=2, description="Even nodes up to the opening fuel")
+    charge_nodes: int | None = Field(
+        default=None, ge=2, description="Grid nodes across the stored energy; by default, as many as needed"
+    )
+    fuel_nodes: int | None = Field(
+        default=None, ge=2, description="Grid nodes across the fuel; by default, as many as needed"
+    )
 
     def store_nodes(self, model: FiniteFuelModel, layers: int) -> tuple[int, int]:
         """The first charge and fuel nodes of a table with this many layers: they leave room to refine."""

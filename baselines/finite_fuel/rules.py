@@ -41,7 +41,12 @@ class GeneratorFirst(PriorityRule[Section]):
 
 
 class ReserveOptions(Section):
-    reserve: float = Field(default=1.0, ge=0, le=1)  # Of the opening fuel; it falls evenly to nothing.
+    reserve: float = Field(
+        default=1.0,
+        ge=0,
+        le=1,
+        description="The share of the initial fuel kept for peaks; it falls linearly to zero",
+    )
 
 
 class FuelReserve(PriorityRule[ReserveOptions]):

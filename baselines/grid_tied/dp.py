@@ -25,12 +25,19 @@ if TYPE_CHECKING:
 class DpOptions(Accuracy):
     """A count of nodes that is left out is chosen from the problem, and refined."""
 
-    charge_nodes: int | None = Field(default=None, ge=2, description="Nodes across the battery's charge")
+    charge_nodes: int | None = Field(
+        default=None, ge=2, description="Grid nodes across the stored energy; by default, as many as needed"
+    )
     supply_nodes: int | None = Field(
-        default=None, ge=2, description="Nodes across output plus exchange; the output gets the same spacing"
+        default=None,
+        ge=2,
+        description="Grid nodes across generator output plus exchange; by default, as many as needed",
     )
     noise_nodes: int | None = Field(
-        default=None, ge=2, le=1000, description="Nodes across an hour's net load"
+        default=None,
+        ge=2,
+        le=1000,
+        description="Quadrature nodes across an hour's net load; by default, as many as needed",
     )
 
 

@@ -27,6 +27,7 @@ from baselines.grid_tied.objectives import (
     shed_limit_kwh,
 )
 from mg_env import Pool
+from mg_env.former_names import under_both_names
 from mg_env.grid_tied import GridTiedModel
 
 if TYPE_CHECKING:
@@ -49,13 +50,15 @@ class PolicySearch(SearchedFront):
 
     @classmethod
     def compute(cls, model: GridTiedModel, options: SearchOptions) -> Solution:
-        require_memory(64 * model.steps * (options.scenarios + options.validation_scenarios), "the scenarios")
-        columns, limit_kwh = options.columns, options.max_shed_kwh or shed_limit_kwh(model)
-        simulate = simulator(model, options, Scenarios.of(model, options.scenarios, Pool.SOLVER))
+        require_memory(
+            64 * model.steps * (options.search_episodes + options.validation_episodes), "the scenarios"
+        )
+        columns, limit_kwh = options.columns, options.max_unserved_kwh or shed_limit_kwh(model)
+        simulate = simulator(model, options, Scenarios.of(model, options.search_episodes, Pool.SOLVER))
         limits = families.parameter_limits(options.family, options.bases, options.knots)
 
         found: list[tuple[np.ndarray, np.ndarray]] = []
-        details: dict[str, Any] = {"evaluations": 0, "max_shed_kwh": limit_kwh}
+        details: dict[str, Any] = under_both_names({"evaluations": 0, "max_unserved_kwh": limit_kwh})
         try:
             with task("Searching policies", options.seeds * options.generations) as update:
                 for done, generation in enumerate(_evolve(simulate, limits, options, limit_kwh), 1):
@@ -72,7 +75,7 @@ class PolicySearch(SearchedFront):
 
         if "stopped" not in details:  # After Ctrl-C, the points stay those on the search's own scenarios.
             try:
-                fresh = Scenarios.of(model, options.validation_scenarios, Pool.VALIDATION)
+                fresh = Scenarios.of(model, options.validation_episodes, Pool.VALIDATION)
                 points = simulator(model, options, fresh)(parameters)
             except KeyboardInterrupt:
                 details["stopped"] = "interrupted"

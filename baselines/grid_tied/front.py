@@ -19,10 +19,11 @@ from baselines.grid_tied.objectives import (
     SHED,
     as_costs,
 )
-from mg_env import InputError, Section
+from mg_env import InputError
 from mg_env.errors import unknown_name, whole_number
 from mg_env.grid_tied import GridTiedModel
 from mg_env.grid_tied.stepping import CHARGE, OUTPUT
+from mg_env.settings import RenamedSection
 
 POLICY_TYPES = ("high-revenue", "low-emissions", "balanced")
 
@@ -36,20 +37,46 @@ def check_pick(pick: int | str | None) -> int | str | None:
     return pick if pick is None or isinstance(pick, str) else whole_number("a picked row", pick, 0)
 
 
-class SearchOptions(Section):
-    policy: Literal["rbf", "schedule"] = "rbf"
-    bases: int = Field(default=2, ge=1, le=1000)  # For each order of an "rbf" policy.
-    knots: int = Field(default=12, ge=2, le=10_000)  # Of a "schedule" policy's target charge.
-    third_objective: Literal["shed", "reliability"] = "shed"
-    max_shed_kwh: PositiveFloat | None = None
-    scenarios: int = Field(default=1000, ge=1, le=10**6)
-    validation_scenarios: int = Field(default=1000, ge=1, le=10**6)
-    population: int = Field(default=100, ge=4, le=10_000)
-    generations: int = Field(default=1000, ge=1)
-    seeds: int = Field(default=3, ge=1, le=1000)
-    seed: int = Field(default=0, ge=0)  # The first.
-    epsilons: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
-    pick: int | str | None = None  # As `PolicySearch.pick` takes it.
+class SearchOptions(RenamedSection):
+    policy: Literal["rbf", "schedule"] = Field(
+        default="rbf",
+        description='The policy family: "rbf", the paper\'s radial basis functions, or "schedule", a '
+        "target charge over time",
+    )
+    bases: int = Field(
+        default=2, ge=1, le=1000, description='Radial basis functions for each setpoint of an "rbf" policy'
+    )
+    knots: int = Field(
+        default=12, ge=2, le=10_000, description='Knots in time of a "schedule" policy\'s target charge'
+    )
+    third_objective: Literal["shed", "reliability"] = Field(
+        default="shed",
+        description='The objective beside revenue and emissions: unserved energy ("shed"), or "reliability"',
+    )
+    max_unserved_kwh: PositiveFloat | None = Field(
+        default=None,
+        description="The most unserved energy per episode of a policy on the front; by default, the "
+        "non-critical load plus what no policy avoids",
+    )
+    search_episodes: int = Field(
+        default=1000, ge=1, le=10**6, description="Episodes on which the search evaluates each policy"
+    )
+    validation_episodes: int = Field(
+        default=1000, ge=1, le=10**6, description="Fresh episodes on which the final front is measured"
+    )
+    population: int = Field(default=100, ge=4, le=10_000, description="Policies in each generation")
+    generations: int = Field(default=1000, ge=1, description="Generations in each run of the search")
+    seeds: int = Field(default=3, ge=1, le=1000, description="Independent runs, whose fronts are merged")
+    seed: int = Field(default=0, ge=0, description="The seed of the first run")
+    epsilons: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = Field(
+        default=None,
+        description="The ε-dominance box size in each objective; by default 1/200 of the front's range",
+    )
+    pick: int | str | None = Field(
+        default=None,
+        description="The policy that acts: a row of the front, or high-revenue, low-emissions or "
+        "balanced; by default, the best for the weights",
+    )
 
     @property
     def family(self) -> int:

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from mg_env.limits import MOST_STEPS
 from mg_env.profiles import SiteDemand
 from mg_env.settings import Section
 
@@ -16,12 +17,24 @@ class Battery(Section):
     It is `efficiency` plus `efficiency_gain` times q (1 - q)² on charging, or q² (1 - q) on discharging.
     """
 
-    capacity_kwh: float = Field(default=18.0, ge=0)
-    initial_soc: float = Field(default=0.8, ge=0, le=1)
-    efficiency: float = Field(default=0.8, gt=0, le=1)
-    efficiency_gain: float = Field(default=1.32, ge=0)
-    self_discharge: float = Field(default=0.00021, ge=0)  # per hour
-    wear_cost: float = Field(default=0.05, ge=0)  # per kWh in or out
+    capacity_kwh: float = Field(default=18.0, ge=0, description="The energy stored when full")
+    initial_soc: float = Field(default=0.8, ge=0, le=1, description="The state of charge at the start")
+    efficiency: float = Field(
+        default=0.8,
+        gt=0,
+        le=1,
+        description="The efficiency of charging and of discharging, when empty or full",
+    )
+    efficiency_gain: float = Field(
+        default=1.32,
+        ge=0,
+        description="Adds this times q(1 - q)² to the efficiency of charging at a state of charge q, and "
+        "this times q²(1 - q) to that of discharging",
+    )
+    self_discharge: float = Field(
+        default=0.00021, ge=0, description="The rate at which stored energy leaks, per hour"
+    )
+    wear_cost: float = Field(default=0.05, ge=0, description="Per kWh charged or discharged")
 
     @model_validator(mode="after")
     def _makes_no_energy(self) -> Self:
@@ -34,17 +47,25 @@ class Battery(Section):
 
 
 class Tank(Section):
-    capacity_l: float = Field(default=20.0, ge=0)
-    initial_fill: float = Field(default=1.0, ge=0, le=1)  # A share of the capacity.
-    resale_per_l: float = Field(default=1.25, ge=0)  # Earned for what is left at the end.
+    """The generator's fuel tank, which is never refilled."""
+
+    capacity_l: float = Field(default=20.0, ge=0, description="The fuel held when full, in litres")
+    initial_fill: float = Field(
+        default=1.0, ge=0, le=1, description="The share of the tank that is full at the start"
+    )
+    resale_per_l: float = Field(
+        default=1.25, ge=0, description="Earned for each litre that is left at the end"
+    )
 
 
 class Fuel(Section):
     """A generator that runs at P kW burns `idle_l_per_hour` + `l_per_kwh` · P litres an hour."""
 
-    price_per_l: float = Field(default=1.5, ge=0)
-    idle_l_per_hour: float = Field(default=0.5, ge=0)
-    l_per_kwh: float = Field(default=0.35, ge=0)
+    price_per_l: float = Field(default=1.5, ge=0, description="The price of a litre of fuel")
+    idle_l_per_hour: float = Field(
+        default=0.5, ge=0, description="Litres an hour that a running generator burns at no output"
+    )
+    l_per_kwh: float = Field(default=0.35, ge=0, description="Further litres for each kWh generated")
 
 
 class Demand(SiteDemand):
@@ -53,20 +74,36 @@ class Demand(SiteDemand):
     The mean is mean_kw + amplitude_kw · cos(2π t / 24 h), unless a site's own profile replaces it.
     """
 
-    reversion: float = Field(default=0.2, ge=0)  # per hour
-    volatility: float = Field(default=0.45, ge=0)  # kW per √hour
-    mean_kw: float = 0.2
-    amplitude_kw: float = 1.0
+    reversion: float = Field(
+        default=0.2, ge=0, description="The rate at which the noise reverts to the mean, per hour"
+    )
+    volatility: float = Field(default=0.45, ge=0, description="The size of the Gaussian noise, in kW per √h")
+    mean_kw: float = Field(default=0.2, description="The mean of the built-in daily profile")
+    amplitude_kw: float = Field(default=1.0, description="The amplitude of the built-in daily profile")
 
 
 class FiniteFuelSettings(Section):
-    steps: int = Field(default=168, ge=1, le=2_000_000)  # A float32 observation tells this many apart.
-    step_hours: float = Field(default=1.0, gt=0)
-    currency: str = "€"
-    discount_rate: float = Field(default=0.03, ge=0)  # per hour
-    discomfort_cost: float = Field(default=0.575, ge=0)  # per hour and squared kW of unserved demand
-    terminal_cost: float = Field(default=0.8, ge=0)  # per kWh that would recharge the battery to its start
-    limited_kw: float = Field(default=1.4118, gt=0)  # What battery and generator give in their limited modes.
+    """All settings of a finite-fuel microgrid. Costs are in `currency`."""
+
+    steps: int = Field(default=168, ge=1, le=MOST_STEPS, description="The length of an episode")
+    step_hours: float = Field(default=1.0, gt=0, description="The length of a step")
+    currency: str = Field(default="€", description="The unit of prices and costs")
+    discount_rate: float = Field(
+        default=0.03, ge=0, description="The rate at which later costs are discounted, per hour"
+    )
+    discomfort_cost: float = Field(
+        default=0.575, ge=0, description="Leaving u kW unserved costs this times u² per hour"
+    )
+    terminal_cost: float = Field(
+        default=0.8,
+        ge=0,
+        description="Per kWh needed at the end to recharge the battery to its starting charge",
+    )
+    limited_kw: float = Field(
+        default=1.4118,
+        gt=0,
+        description="The output of the battery and of the generator in their limited modes",
+    )
     battery: Battery = Battery()
     tank: Tank = Tank()
     fuel: Fuel = Fuel()

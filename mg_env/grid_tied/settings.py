@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, field_validator, model_validator
 
-from mg_env.settings import Section
+from mg_env.settings import RenamedSection, Section
 
 DAY_HOURS = 24
 
@@ -24,16 +24,16 @@ PowerProfile = Annotated[tuple[NonNegativeFloat, ...], _OR_CONSTANT]
 PriceProfile = Annotated[tuple[float, ...], _OR_CONSTANT]
 
 
-class Battery(Section):
+class Battery(RenamedSection):
     """Lossless. State of charge (SOC) is a share of the capacity."""
 
-    capacity_kwh: float = Field(default=200.0, ge=0)
-    min_soc: float = Field(default=0.2, ge=0, le=1)
-    max_soc: float = Field(default=0.8, ge=0, le=1)
-    initial_soc: float = Field(default=0.5, ge=0, le=1)
-    max_charge_kw: float = Field(default=50.0, ge=0)
-    max_discharge_kw: float = Field(default=50.0, ge=0)
-    cost_per_kwh: float = Field(default=0.003, ge=0)  # Wear, in either direction.
+    capacity_kwh: float = Field(default=200.0, ge=0, description="The energy stored when full")
+    min_soc: float = Field(default=0.2, ge=0, le=1, description="The lowest state of charge")
+    max_soc: float = Field(default=0.8, ge=0, le=1, description="The highest state of charge")
+    initial_soc: float = Field(default=0.5, ge=0, le=1, description="The state of charge at the start")
+    max_charge_kw: float = Field(default=50.0, ge=0, description="The limit on charging")
+    max_discharge_kw: float = Field(default=50.0, ge=0, description="The limit on discharging")
+    wear_cost: float = Field(default=0.003, ge=0, description="Per kWh charged or discharged")
 
     @model_validator(mode="after")
     def _starts_in_range(self) -> Self:
@@ -46,13 +46,17 @@ class Battery(Section):
 class Generator(Section):
     """Always running. Ramps are the most that its output changes from one hour to the next."""
 
-    min_kw: float = Field(default=80.0, ge=0)
-    max_kw: float = Field(default=200.0, ge=0)
-    initial_kw: float = Field(default=150.0, ge=0)
-    ramp_up_kw: float = Field(default=50.0, ge=0)
-    ramp_down_kw: float = Field(default=50.0, ge=0)
-    cost_per_kwh: float = Field(default=0.0025, ge=0)
-    emissions_kg_per_kwh: float = Field(default=0.437, ge=0)
+    min_kw: float = Field(default=80.0, ge=0, description="The lowest output; the generator never stops")
+    max_kw: float = Field(default=200.0, ge=0, description="The rated output")
+    initial_kw: float = Field(default=150.0, ge=0, description="The output just before the first step")
+    ramp_up_kw: float = Field(
+        default=50.0, ge=0, description="The largest rise in output from one hour to the next"
+    )
+    ramp_down_kw: float = Field(
+        default=50.0, ge=0, description="The largest fall in output from one hour to the next"
+    )
+    cost_per_kwh: float = Field(default=0.0025, ge=0, description="The cost of generating")
+    emissions_kg_per_kwh: float = Field(default=0.437, ge=0, description="The emissions of generating")
 
     @model_validator(mode="after")
     def _starts_in_range(self) -> Self:
@@ -62,39 +66,68 @@ class Generator(Section):
         return self
 
 
-class Grid(Section):
-    max_buy_kw: float = Field(default=50.0, ge=0)
-    max_sell_kw: float = Field(default=50.0, ge=0)
-    price_per_kwh: PriceProfile = _PRICE_PER_KWH  # Known, and the same both ways.
-    emissions_kg_per_kwh: float = Field(default=0.437, ge=0)  # Of what is bought.
+class Grid(RenamedSection):
+    """The connection to the main grid."""
+
+    max_import_kw: float = Field(default=50.0, ge=0, description="The limit on import")
+    max_export_kw: float = Field(default=50.0, ge=0, description="The limit on export")
+    price_per_kwh: PriceProfile = Field(
+        default=_PRICE_PER_KWH, description="The price of import and export by hour, known in advance"
+    )
+    emissions_kg_per_kwh: float = Field(default=0.437, ge=0, description="The emissions of imported energy")
 
 
 class Uncertain(Section):
     """Each hour's power is uniform within `variation` of its mean, independently of all else."""
 
-    mean_kw: PowerProfile
-    variation: float = Field(default=0.1, ge=0, le=1)
+    mean_kw: PowerProfile = Field(description="The mean power by hour")
+    variation: float = Field(
+        default=0.1, ge=0, le=1, description="An hour's power is uniform within this share of its mean"
+    )
 
 
 class Load(Uncertain):
-    mean_kw: PowerProfile = _LOAD_KW
-    critical_share: float = Field(default=0.95, ge=0, lt=1)  # A reliable hour serves more than this.
+    """The load, which is seen only after the hour's setpoints are chosen."""
+
+    mean_kw: PowerProfile = Field(
+        default=_LOAD_KW, description="The mean load by hour: one value, 24, or one for each step"
+    )
+    critical_share: float = Field(
+        default=0.95,
+        ge=0,
+        lt=1,
+        description="An hour is reliable if more than this share of its load is served",
+    )
 
 
 class Wind(Uncertain):
-    mean_kw: PowerProfile = _WIND_KW
-    cost_per_kwh: float = Field(default=0.01, ge=0)
+    """The wind turbines."""
+
+    mean_kw: PowerProfile = Field(
+        default=_WIND_KW, description="The mean wind power by hour: one value, 24, or one for each step"
+    )
+    cost_per_kwh: float = Field(default=0.01, ge=0, description="The cost of wind energy")
 
 
 class Solar(Uncertain):
-    mean_kw: PowerProfile = _SOLAR_KW
-    cost_per_kwh: float = Field(default=0.02, ge=0)
+    """The solar panels."""
+
+    mean_kw: PowerProfile = Field(
+        default=_SOLAR_KW, description="The mean solar power by hour: one value, 24, or one for each step"
+    )
+    cost_per_kwh: float = Field(default=0.02, ge=0, description="The cost of solar energy")
 
 
 class GridTiedSettings(Section):
-    steps: int = Field(default=DAY_HOURS, ge=1, le=8784)  # Of one hour each.
-    weights: tuple[float, ...] = (1.0, 0.05, 1.0)  # Of revenue, kg emitted and kWh shed.
-    currency: str = "$"
+    """All settings of a grid-tied microgrid. A profile has 1 value, 24, or one for each step."""
+
+    steps: int = Field(
+        default=DAY_HOURS, ge=1, le=8784, description="The length of an episode, in steps of one hour"
+    )
+    weights: tuple[float, ...] = Field(
+        default=(1.0, 0.05, 1.0), description="The reward's weights on revenue, kg emitted and kWh unserved"
+    )
+    currency: str = Field(default="$", description="The unit of prices and costs")
     battery: Battery = Battery()
     generator: Generator = Generator()
     grid: Grid = Grid()

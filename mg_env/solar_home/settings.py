@@ -41,27 +41,45 @@ class Grid(Section):
     max_import_kw: float | None = Field(default=3.0, ge=0, description="The limit on import, if any")
     max_export_kw: float | None = Field(default=0.0, ge=0, description="The limit on export, if any")
     import_price_per_kwh: DailyPrices = Field(
-        default=(0.1, 0.2, 0.2, 0.2), min_length=1, description="For even parts of the day, from midnight"
+        default=(0.1, 0.2, 0.2, 0.2),
+        min_length=1,
+        description="The import price in equal parts of the day, from midnight",
     )
     export_price_per_kwh: DailyPrices = Field(
-        default=(0.0,), min_length=1, description="For even parts of the day, from midnight"
+        default=(0.0,), min_length=1, description="The export price in equal parts of the day, from midnight"
     )
-    import_price_series: tuple[float, ...] | None = Field(default=None, description="Per kWh, at each step")
-    export_price_series: tuple[float, ...] | None = Field(default=None, description="Per kWh, at each step")
+    import_price_series: tuple[float, ...] | None = Field(
+        default=None, description="The import price per kWh at each step; overrides import_price_per_kwh"
+    )
+    export_price_series: tuple[float, ...] | None = Field(
+        default=None, description="The export price per kWh at each step; overrides export_price_per_kwh"
+    )
 
 
 class Demand(SiteDemand):
     """Load less solar power. Learnt demand wins over a profile and its Gaussian noise."""
 
-    panels_kw: float = Field(default=4.0, ge=0, description="The panels of the built-in household")
-    volatility: float = Field(default=0.4, ge=0, description="Of the Gaussian noise, in kW per √h")
+    panels_kw: float = Field(
+        default=4.0, ge=0, description="The installed solar power of the built-in household"
+    )
+    volatility: float = Field(default=0.4, ge=0, description="The size of the Gaussian noise, in kW per √h")
     reversion: float = Field(default=0.2, ge=1e-4, description="The share of the noise that fades in an hour")
-    learnt: LearntDemand | None = Field(default=None, description="A chain that was learnt from readings")
+    learnt: LearntDemand | None = Field(
+        default=None,
+        description="A Markov chain of demand, as `mg-env fit` writes it; overrides the profile and its "
+        "noise",
+    )
     # It is turned into `learnt`, so saved oracles and runs do not need the readings.
-    learn_from: History | None = Field(default=None, exclude=True, description="Readings to learn from")
+    learn_from: History | None = Field(
+        default=None,
+        exclude=True,
+        description="Readings from which to learn that chain: file, and optionally until_hour and read",
+    )
 
 
 class SolarHomeSettings(Section):
+    """All settings of a solar home. Costs are in `currency`."""
+
     steps: int = Field(default=336, ge=1, le=MOST_STEPS, description="The length of an episode")
     step_hours: float = Field(default=0.5, ge=1 / 3600, le=24, description="The length of a step")
     currency: str = Field(default="€", description="The unit of prices and costs")
@@ -85,7 +103,7 @@ class SolarHomeSettings(Section):
         return self
 
     def prices(self) -> np.ndarray:
-        """The import and the export price at each step. One that spans a change of price takes the mean."""
+        """Return each step's import and export price per kWh, averaged over the step, as (steps, 2)."""
         grid, hours = self.grid, self.demand.hours(self.steps - 1, self.step_hours) % 24
         columns = [
             _mean_prices(daily, hours, self.step_hours) if series is None else series[: self.steps]

@@ -23,7 +23,7 @@ import baselines
 import mg_env
 from agents.leaderboard import Contest, rank, read_results
 from mg_cli.app import app, main
-from mg_env.settings import flatten
+from mg_env.settings import flatten, former_keys
 
 HERE = Path(__file__).absolute().parent
 PROMISED = json.loads((HERE / "promised.json").read_text("utf-8"))
@@ -77,10 +77,14 @@ def interface():
         model = mg_env.make_model(env_id)
         names[env_id] = [*baselines.methods(model), *flatten(model.settings.model_dump()), *model.info_keys]
         for method, oracle_type in baselines.methods(model).items():
-            names[f"{model.name} {method}, options"] = list(oracle_type.options_type.model_fields)
+            names[f"{model.name} {method}, options"] = keys_of(oracle_type.options_type)
     for name, kind in baselines.studies.STUDIES.items():
-        names[f"study {name}, options"] = list(kind.options_type.model_fields)
+        names[f"study {name}, options"] = keys_of(kind.options_type)
     return names
+
+
+def keys_of(section):
+    return [*section.model_fields, *former_keys(section)]
 
 
 def members(name, kind):
