@@ -68,7 +68,7 @@ class TableOracle(DieselOracle[Grid]):
 
     @functools.cached_property
     def continuation(self) -> Continuation:
-        return Continuation(*(self.solution.arrays[name] for name in Continuation._fields))
+        return Continuation.from_arrays(self.solution.arrays)
 
     def decide(self, steps: np.ndarray, states: np.ndarray, needed_kw: np.ndarray) -> np.ndarray:
         return look_ahead(self.model.plant, self.outputs, self.continuation, steps, states, needed_kw)[0]

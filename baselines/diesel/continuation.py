@@ -1,6 +1,7 @@
 """Continuation values as a table over step, demand and charge, and the decisions that follow from one."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,18 @@ from pydantic import Field
 from baselines.core.resources import require_memory
 from baselines.diesel import bellman
 from baselines.diesel.backing_up import back_up
+from baselines.diesel.demand_nodes import GaussianNodes
 from baselines.diesel.lattice import aligned_charge_nodes
 from baselines.numerics import demand_grid
 from baselines.numerics.refinement import Accuracy, Levels, halved
 from mg_env import Section
-from mg_env.demand import demand_paths
+from mg_env.demand import demand_paths, opening_kw
 from mg_env.diesel import DieselModel, physics
 from mg_env.diesel.physics import Plant
 from mg_env.diesel.stepping import CHARGE, DEMAND, RUNNING
 from mg_env.jit import inline_kernel, kernel
+
+DROPPED = -1  # In place of the row of a table that was not kept.
 
 _OUTPUTS = 23
 _OUTPUTS_DESCRIPTION = "How many outputs to try beside the five candidates, where actions are continuous"
@@ -41,29 +45,43 @@ class RefinedGridOptions(Accuracy):
 
 
 class Continuation(NamedTuple):
-    """C[step, demand node, running, charge node] = offsets[step] + table[...].
+    """C[step, demand node, running, charge node] = offsets[step] + table[rows[step], ...].
 
-    The offsets keep single precision accurate over a long horizon.
+    The offsets keep single precision accurate over a long horizon. `DemandNodes` says where the nodes lie.
     """
 
     table: np.ndarray
     offsets: np.ndarray
-    first_kw: np.ndarray  # Each step's lowest demand node: the window follows the forecast.
-    spacing_kw: np.ndarray  # Between demand nodes, for each step.
+    first_kw: np.ndarray
+    spacing_kw: np.ndarray
+    levels: np.ndarray
+    rows: np.ndarray  # Steps may share a row of the table, or have it `DROPPED`.
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Continuation":
+        """From a solution. One that an earlier release saved has even nodes, and a row for each step."""
+        known = {"levels": np.empty(0), "rows": np.arange(arrays["offsets"].size), **arrays}
+        return cls(*(known[name] for name in cls._fields))
 
     def demand_nodes(self, step: int) -> np.ndarray:
+        """The demand in kW at each of a step's even nodes."""
         return self.first_kw[step] + self.spacing_kw[step] * np.arange(self.table.shape[1])
 
     def store(self, step: int, values: np.ndarray) -> None:
         self.offsets[step] = values.min()
-        self.table[step] = values - self.offsets[step]
+        self.table[self.rows[step]] = values - self.offsets[step]
 
 
 def for_any_demand(values: np.ndarray) -> Continuation:
     """A table with one demand node, from values by [step, running, charge node]."""
     offsets = values.min(axis=(1, 2))
-    table = (values - offsets[:, None, None])[:, None].astype(np.float32)
-    return Continuation(table, offsets, np.zeros(len(values)), np.ones(len(values)))
+    return _with_one_demand((values - offsets[:, None, None])[:, None].astype(np.float32), offsets)
+
+
+@kernel
+def _with_one_demand(table: np.ndarray, offsets: np.ndarray) -> Continuation:
+    steps = offsets.size
+    return Continuation(table, offsets, np.zeros(steps), np.ones(steps), np.empty(0), np.arange(steps))
 
 
 @kernel
@@ -80,7 +98,7 @@ def along_path(plant: Plant, outputs: int, path_kw: np.ndarray, charges: int, ke
         if step:
             back_up(plant, outputs, path_kw[step], 0.0, values, earlier)
             values, earlier = earlier, values
-    return Continuation(table, offsets, np.zeros(kept), np.ones(kept))
+    return _with_one_demand(table, offsets)
 
 
 def forecast_kw(model: DieselModel) -> np.ndarray:
@@ -98,25 +116,30 @@ def default_charge_nodes(model: DieselModel) -> int:
 
 def empty_continuation(model: DieselModel, charge_nodes: int, nodes_per_shock: float) -> Continuation:
     """A table of zeros. Without noise it has one demand node."""
-    shape = (model.steps, demand_grid.node_count(model.demand, nodes_per_shock), 2, charge_nodes)
+    nodes = GaussianNodes(model.demand, nodes_per_shock)
+    shape = (model.steps, nodes.count, 2, charge_nodes)
     subject = f"a grid of {shape[0]:,} steps, {shape[1]:,} demands and {shape[3]:,} charges"
     require_memory(4 * math.prod(shape) + 8 * shape[1] * (shape[1] + 6 * shape[3]), subject)
-    first_kw, spacing_kw = forecast_kw(model), model.demand.shock_kw / nodes_per_shock
-    if spacing_kw:  # With an empty battery, the cost-to-go jumps at zero and at other round demands.
-        first_kw = demand_grid.lowest_nodes_kw(first_kw, 0.0, spacing_kw, shape[1])
-    spacings_kw = np.full(model.steps, spacing_kw or 1.0)
-    return Continuation(np.zeros(shape, np.float32), np.zeros(model.steps), first_kw, spacings_kw)
+    table, offsets, rows = np.zeros(shape, np.float32), np.zeros(model.steps), np.arange(model.steps)
+    return Continuation(table, offsets, nodes.first_kw, nodes.spacing_kw, nodes.levels, rows)
 
 
 @inline_kernel
 def _locate(ahead: Continuation, step: int, demand_kw: float) -> tuple[int, int, float]:
-    return demand_grid.bracket(demand_kw, ahead.first_kw[step], ahead.spacing_kw[step], ahead.table.shape[1])
+    """The demand nodes on either side, and the share of the way to the upper. Beyond them, the nearest."""
+    first_kw, spacing_kw, levels = ahead.first_kw[step], ahead.spacing_kw[step], ahead.levels
+    if levels.size < 2:
+        return demand_grid.bracket(demand_kw, first_kw, spacing_kw, ahead.table.shape[1])
+    level, below = (demand_kw - first_kw) / spacing_kw, 0
+    for node in range(1, levels.size - 1):
+        below += levels[node] <= level
+    return below, below + 1, min(max((level - levels[below]) / (levels[below + 1] - levels[below]), 0.0), 1.0)
 
 
 @inline_kernel
 def interpolate(ahead: Continuation, step: int, demand_kw: float, blend: np.ndarray) -> None:
     """Fill `blend[running, charge node]` with C at one demand, on the table's grid or one twice as fine."""
-    table, offset = ahead.table[step], ahead.offsets[step]
+    table, offset = ahead.table[ahead.rows[step]], ahead.offsets[step]
     below, above, share = _locate(ahead, step, demand_kw)
     for running in range(2):
         lows, highs, line = table[below, running], table[above, running], blend[running]
@@ -158,13 +181,19 @@ def look_ahead(
         if needed_kw.size:
             now = physics.Situation(now[0], now[1], now[2], now[3], needed_kw[row])
         below, above, share = _locate(ahead, step, now.demand_kw)
-        choice = bellman.compare(
-            plant, outputs, now, ahead.table[step, below], ahead.table[step, above], share
-        )
+        table = ahead.table[ahead.rows[step]]
+        choice = bellman.compare(plant, outputs, now, table[below], table[above], share)
         actions[row] = bellman.best_action(plant, choice, states[row, RUNNING])
         for running in range(2):
             values[row, running] = ahead.offsets[step] + bellman.least_cost(plant, choice, float(running))
     return actions, values
+
+
+def cost_to_go(
+    plant: Plant, outputs: int, ahead: Continuation, steps: np.ndarray, states: np.ndarray
+) -> np.ndarray:
+    """V[state, running], with the generator off and running before each state."""
+    return look_ahead(plant, outputs, ahead, steps, states, np.empty(0))[1]
 
 
 @kernel
@@ -176,7 +205,7 @@ def action_values(
     for row, step in enumerate(steps):
         now = physics.situation(plant, states[row, DEMAND], states[row, CHARGE])
         below, above, share = _locate(ahead, step, now.demand_kw)
-        table, output_kw = ahead.table[step], outputs_kw[row]
+        table, output_kw = ahead.table[ahead.rows[step]], outputs_kw[row]
         start_cost = plant.start_cost * (1 - states[row, RUNNING]) if output_kw > 0 else 0.0
         cost = bellman.cost_ahead(plant, now, output_kw, table[below], table[above], share)
         values[row] = ahead.offsets[step] + start_cost + cost
@@ -184,8 +213,18 @@ def action_values(
 
 
 def opening_value(model: DieselModel, outputs: int, ahead: Continuation) -> float:
-    """V at the state in which every episode begins."""
-    batch = model.new_batch(1)
-    model.start(batch)
-    _, values = look_ahead(model.plant, outputs, ahead, np.zeros(1, np.int64), batch.state, np.empty(0))
-    return float(values[0, int(batch.state[0, RUNNING])])
+    """The mean of V over the states in which episodes begin."""
+    if model.chain:
+        return float(model.chain.opening @ opening_values(model, outputs, ahead, model.chain.nodes_kw(0)))
+    return float(opening_values(model, outputs, ahead, np.array([opening_kw(model.demand)]))[0])
+
+
+def opening_values(
+    model: DieselModel, outputs: int, ahead: Continuation, demands_kw: np.ndarray
+) -> np.ndarray:
+    """V at the first step's charge and generator state, for each of these demands."""
+    states, steps = np.zeros((demands_kw.size, 3)), np.zeros(demands_kw.size, np.int64)
+    states[:, DEMAND], states[:, CHARGE] = demands_kw, model.plant.initial_kwh
+    return cost_to_go(model.plant, outputs, ahead, steps, states)[
+        :, int(model.settings.generator.initially_on)
+    ]

@@ -34,14 +34,15 @@ class Forecast(TableOracle[GridOptions]):
 
 
 class MpcOptions(GridOptions):
-    horizon_hours: float = Field(default=24.0, gt=0)
+    horizon_hours: float = Field(default=24.0, gt=0, description="How far ahead each plan looks")
 
 
 class RollingHorizon(DieselOracle[MpcOptions]):
-    """At each step, plans on the forecast from the demand just seen, and plays the first action.
+    """Model predictive control: plans on the forecast from the demand just seen, and plays the first action.
 
-    The plan ends with the terminal cost. Its forecast starts from the demand rounded to half a shock,
-    so that a batch of episodes shares few plans; the step itself meets the exact demand.
+    The plan ends with the terminal cost. Its forecast starts from the demand rounded to half a shock, or
+    to half a node of a chain, so that a batch of episodes shares few plans. The step itself meets the
+    exact demand.
     """
 
     method = "mpc"
@@ -58,18 +59,32 @@ class RollingHorizon(DieselOracle[MpcOptions]):
         horizon = max(1, round(options.horizon_hours / model.step_hours))
         charges = options.charge_nodes or self._default_charges
         _require_room(min(horizon, model.steps), charges)
-        rounding_kw = model.demand.shock_kw / 2 or model.demand_scale_kw / 1000
-        forecast_kw = model.demand.forecast_kw[steps]
-        seen_kw = forecast_kw + rounding_kw * np.rint((states[:, DEMAND] - forecast_kw) / rounding_kw)
-        starts, plan_of_row = np.unique(steps + 1j * seen_kw, return_inverse=True)
+        starts, plan_of_row = np.unique(
+            steps + 1j * self._origins(steps, states[:, DEMAND]), return_inverse=True
+        )
 
-        def plan_from(step: int, demand_kw: float) -> np.ndarray:
-            path_kw = _expected_path(model.demand, step, demand_kw, min(horizon, model.steps - step))
+        def plan_from(step: int, origin: float) -> np.ndarray:
+            path_kw = self._forecast_kw(step, origin, min(horizon, model.steps - step))
             return along_path(model.plant, options.outputs, path_kw, charges, 1).table[0, 0]
 
         # Each plan takes the place of a step in the table.
         ahead = continuation.for_any_demand(np.array([plan_from(int(one.real), one.imag) for one in starts]))
         return continuation.look_ahead(model.plant, options.outputs, ahead, plan_of_row, states, needed_kw)[0]
+
+    def _origins(self, steps: np.ndarray, demands_kw: np.ndarray) -> np.ndarray:
+        """Where each forecast starts: a rounded demand in kW, or a position among a chain's nodes."""
+        model = self.model
+        if model.chain:
+            return np.rint(2 * model.chain.positions(steps, demands_kw)) / 2
+        rounding_kw = model.demand.shock_kw / 2 or model.demand_scale_kw / 1000
+        forecast_kw = model.demand.forecast_kw[steps]
+        return forecast_kw + rounding_kw * np.rint((demands_kw - forecast_kw) / rounding_kw)
+
+    def _forecast_kw(self, step: int, origin: float, length: int) -> np.ndarray:
+        if chain := self.model.chain:
+            probabilities = (1 - np.abs(np.arange(chain.levels.size) - origin)).clip(min=0)
+            return chain.expected_kw(step, probabilities, length)
+        return _expected_path(self.model.demand, step, origin, length)
 
 
 def _require_room(steps: int, charges: int) -> None:

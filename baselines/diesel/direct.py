@@ -26,8 +26,11 @@ _STOPPING_SECONDS = 1.5  # For the iteration under way to end.
 
 
 class DirectOptions(Section):
-    periodic: bool = True  # False starts from the environment's charge, and pays its terminal cost.
-    max_iterations: int = Field(default=3000, ge=1)
+    periodic: bool = Field(
+        default=True,
+        description="Start and end at one charge of its own choosing; false starts at the environment's",
+    )
+    max_iterations: int = Field(default=3000, ge=1, description="The limit on IPOPT's iterations")
 
 
 class Direct(PlanOracle[DirectOptions]):

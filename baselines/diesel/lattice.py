@@ -1,6 +1,6 @@
-"""Charge grids for a known demand path.
+"""Charge grids for demands in round numbers.
 
-Without noise the value jumps wherever the battery stops sufficing, and a plan in round numbers lands
+Without Gaussian noise the value jumps wherever the battery stops sufficing, and a plan in round numbers lands
 exactly on those jumps. Interpolation would blur them, so the grid puts its nodes on the charges that a
 plan can reach, where those form a lattice.
 """
@@ -18,15 +18,21 @@ _MOST_CELLS = 4096
 
 def aligned_charge_nodes(plant: Plant, path_kw: np.ndarray, nodes: int) -> int:
     """At least `nodes`, and as few more as put every reachable charge, or most, on a node."""
+    cells = lattice_cells(plant, path_kw) or 1
+    return cells * math.ceil((nodes - 1) / cells) + 1
+
+
+def lattice_cells(plant: Plant, demands_kw: np.ndarray) -> int | None:
+    """The fewest cells that put the charges reached under these demands on nodes, if few enough do."""
     usable_kwh = plant.max_kwh - plant.min_kwh
     if not usable_kwh:
-        return nodes
+        return None
     if plant.action_kind == physics.LEVELS:
         outputs_kw = np.linspace(plant.min_kw, plant.max_kw, int(plant.levels))
     else:
         outputs_kw = np.array([plant.min_kw, plant.max_kw])
-    demands_kw = np.unique(path_kw)
-    cells = 1
+    demands_kw = np.unique(demands_kw)
+    cells = None
     # First what the battery does alone, which decides whether a start is needed; then beside the generator.
     for balances_kw in (demands_kw.clip(0), np.subtract.outer(demands_kw, [0, *outputs_kw])):
         powers_kw = np.unique(balances_kw.clip(-plant.max_charge_kw, plant.max_discharge_kw))
@@ -35,7 +41,7 @@ def aligned_charge_nodes(plant: Plant, path_kw: np.ndarray, nodes: int) -> int:
         if not (finer := _common_cells(moves_kwh / usable_kwh)):
             break
         cells = finer
-    return cells * math.ceil((nodes - 1) / cells) + 1
+    return cells
 
 
 def _common_cells(shares: np.ndarray) -> int | None:

@@ -23,11 +23,15 @@ from mg_env.diesel.physics import Plant
 
 
 class MilpOptions(Section):
-    # On each side of the demand; 1 for a power law, else 4.
-    pieces: int | None = Field(default=None, ge=1, le=1000)
-    taper_pieces: int = Field(default=2, ge=1, le=20)
-    gap: float = Field(default=1e-3, ge=0)  # Relative, at which HiGHS may stop.
-    time_limit_seconds: float = Field(default=60.0, gt=0)
+    pieces: int | None = Field(
+        default=None,
+        ge=1,
+        le=1000,
+        description="Linear pieces of the fuel curve on each side of the demand: 1 for a power law, else 4",
+    )
+    taper_pieces: int = Field(default=2, ge=1, le=20, description="Linear pieces of the charging taper")
+    gap: float = Field(default=1e-3, ge=0, description="The relative optimality gap at which HiGHS may stop")
+    time_limit_seconds: float = Field(default=60.0, gt=0, description="HiGHS stops with its best plan then")
 
 
 class Milp(PlanOracle[MilpOptions]):

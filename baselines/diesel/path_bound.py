@@ -1,4 +1,4 @@
-"""A proven lower bound for a known path of demand, by the Bellman equation over whole cells of charge.
+"""A proven lower bound for a known path or a chain of demand, by the Bellman equation over cells of charge.
 
 L[t, running, cell] is at most the cost-to-go of every charge in that cell: each action is charged the least
 that it costs anywhere in the cell, and may move to any cell that some charge there would reach. That gains
@@ -23,40 +23,84 @@ def proven_bound(
     model: DieselModel, path_kw: np.ndarray, cost: float, wanted_gap: float, work_share: float = 1.0
 ) -> float:
     """A bound within `wanted_gap` of a plan's `cost`, if a share of a few seconds' work can find one."""
-    plant, running = model.plant, model.settings.generator.initially_on
-    trials = 4 * _pieces(plant) if plant.action_kind == physics.CONTINUOUS else bellman.last_trial(plant, 0)
-    return tightened_bound(
-        lambda cells: _bound(plant, path_kw, running, cells if plant.max_kwh > plant.min_kwh else 1),
-        trials * path_kw.size / work_share,
-        cost,
-        wanted_gap,
+    certain = np.ones((1, 1, 1)), np.zeros(path_kw.size, np.int64), np.ones(1)
+    return _tightened(model, path_kw[:, None].copy(), *certain, cost, wanted_gap, work_share)
+
+
+def chain_bound(model: DieselModel, cost: float, wanted_gap: float) -> float:
+    """Likewise for the least expected cost on the model's chain, given a policy's expected `cost`."""
+    chain = model.chain
+    assert chain is not None
+    nodes_kw = chain.mean_kw[:-1, None] + chain.spread_kw[:-1, None] * chain.levels
+    return _tightened(
+        model, nodes_kw, chain.tables, chain.table_of_step, chain.opening, cost, wanted_gap, 1.0
     )
 
 
+def _tightened(
+    model: DieselModel,
+    nodes_kw: np.ndarray,
+    tables: np.ndarray,
+    table_of_step: np.ndarray,
+    opening: np.ndarray,
+    cost: float,
+    wanted_gap: float,
+    work_share: float,
+) -> float:
+    plant, running = model.plant, int(model.settings.generator.initially_on)
+    trials = 4 * _pieces(plant) if plant.action_kind == physics.CONTINUOUS else bellman.last_trial(plant, 0)
+
+    def bound_on(cells: int) -> float:
+        cells = cells if plant.max_kwh > plant.min_kwh else 1
+        first = _bounds(plant, nodes_kw, tables, table_of_step, cells)
+        return float(opening @ first[:, running, _cell(plant, plant.initial_kwh, cells)])
+
+    return tightened_bound(bound_on, trials * nodes_kw.size / work_share, cost, wanted_gap)
+
+
 @kernel
-def _bound(plant: Plant, path_kw: np.ndarray, running: bool, cells: int) -> float:
-    edges_kwh = bellman.charge_nodes(plant, cells + 1)
-    ahead, least = bellman.closing_values(plant, cells + 1)[:, 1:].copy(), np.empty((2, cells))
-    for demand_kw in path_kw[::-1]:
-        least[:] = math.inf
-        # Continuous actions also get the ends of their range, which may curtail or leave demand unserved.
-        continuous = plant.action_kind == physics.CONTINUOUS
-        for action in range((physics.MAX_POWER if continuous else bellman.last_trial(plant, 0)) + 1):
-            _try_action(plant, demand_kw, action, edges_kwh, ahead[min(action, 1)], least[min(action, 1)])
-        if continuous:
-            for limit_kw in (-plant.max_discharge_kw - plant.rounding_kw, plant.max_charge_kw):
-                ends_kw = (
-                    physics.in_range_kw(plant, demand_kw),
-                    physics.in_range_kw(plant, demand_kw + limit_kw),
-                )
-                turns_kw = np.linspace(min(ends_kw), max(ends_kw), _pieces(plant) + 1)
-                for piece in range(_pieces(plant) if ends_kw[0] != ends_kw[1] else 0):
-                    low_kw, high_kw = turns_kw[piece], turns_kw[piece + 1]
-                    _try_range(plant, demand_kw, low_kw, high_kw, edges_kwh, ahead[1], least[1])
-        for cell in range(cells):
-            ahead[0, cell] = min(least[0, cell], least[1, cell] + plant.start_cost)
-            ahead[1, cell] = min(least[0, cell], least[1, cell])
-    return ahead[int(running), _cell(plant, plant.initial_kwh, cells)]
+def _bounds(
+    plant: Plant, nodes_kw: np.ndarray, tables: np.ndarray, table_of_step: np.ndarray, cells: int
+) -> np.ndarray:
+    """L[demand node, running, cell] at the first step."""
+    edges_kwh, (steps, nodes) = bellman.charge_nodes(plant, cells + 1), nodes_kw.shape
+    ahead, bounds = bellman.closing_values(plant, cells + 1)[:, 1:].copy(), np.empty((nodes, 2, cells))
+    for step in range(steps - 1, -1, -1):
+        later, bounds = bounds, np.empty_like(bounds)
+        for node in range(nodes):
+            if step < steps - 1:
+                ahead[:] = 0.0
+                for other, probability in enumerate(tables[table_of_step[step], node]):
+                    expected, values = ahead.ravel(), later[other].ravel()
+                    for index in range(expected.size if probability else 0):
+                        expected[index] += probability * values[index]
+            _back_up(plant, nodes_kw[step, node], edges_kwh, ahead, bounds[node])
+    return bounds
+
+
+@kernel
+def _back_up(
+    plant: Plant, demand_kw: float, edges_kwh: np.ndarray, ahead: np.ndarray, least: np.ndarray
+) -> None:
+    """Fill `least[running, cell]` with L at one demand, from the expectation of L at the next step."""
+    least[:] = math.inf
+    # Continuous actions also get the ends of their range, which may curtail or leave demand unserved.
+    continuous = plant.action_kind == physics.CONTINUOUS
+    for action in range((physics.MAX_POWER if continuous else bellman.last_trial(plant, 0)) + 1):
+        _try_action(plant, demand_kw, action, edges_kwh, ahead[min(action, 1)], least[min(action, 1)])
+    if continuous:
+        for limit_kw in (-plant.max_discharge_kw - plant.rounding_kw, plant.max_charge_kw):
+            ends_kw = (
+                physics.in_range_kw(plant, demand_kw),
+                physics.in_range_kw(plant, demand_kw + limit_kw),
+            )
+            turns_kw = np.linspace(min(ends_kw), max(ends_kw), _pieces(plant) + 1)
+            for piece in range(_pieces(plant) if ends_kw[0] != ends_kw[1] else 0):
+                low_kw, high_kw = turns_kw[piece], turns_kw[piece + 1]
+                _try_range(plant, demand_kw, low_kw, high_kw, edges_kwh, ahead[1], least[1])
+    for cell in range(least.shape[1]):
+        off_cost, on_cost = least[0, cell], least[1, cell]
+        least[0, cell], least[1, cell] = min(off_cost, on_cost + plant.start_cost), min(off_cost, on_cost)
 
 
 @inline_kernel

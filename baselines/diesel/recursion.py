@@ -1,26 +1,28 @@
-"""The backward recursion of the Bellman equation on one grid, with the expectation taken by quadrature."""
+"""The grids on which `dp` solves the Bellman equation, and what is known of their error."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from baselines.core.oracle import Solution
-from baselines.core.progress import track
-from baselines.diesel import bellman, continuation
-from baselines.diesel.backing_up import back_up
-from baselines.diesel.continuation import Continuation, RefinedGridOptions
-from baselines.diesel.path_bound import proven_bound
+from baselines.diesel import bellman, continuation, path_bound
+from baselines.diesel.continuation import RefinedGridOptions
+from baselines.diesel.demand_nodes import ChainNodes, GaussianNodes
+from baselines.diesel.induction import Induction, Tables, table_counts
+from baselines.diesel.lattice import lattice_cells
 from baselines.numerics import demand_grid
 from baselines.numerics.certifying import GridProblem, NoiseOptions
 from baselines.numerics.refinement import Levels, halved
+from mg_env import InputError
 from mg_env.diesel import DieselModel
-from mg_env.diesel.physics import Plant
-from mg_env.jit import kernel
+
+_FEW_LEVELS = 8  # A chain with no more than these does not smooth the jumps of the cost-to-go.
 
 
 class Grid(NamedTuple):
     charge_nodes: int
-    nodes_per_shock: float
+    nodes_per_shock: float | None  # None on a chain, which brings its own nodes.
     outputs: int
 
 
@@ -28,38 +30,78 @@ class DpOptions(RefinedGridOptions, NoiseOptions):
     pass
 
 
+def induction_on(model: DieselModel, grid: Grid) -> Induction:
+    """The model's recursion on a grid."""
+    demands = (
+        ChainNodes(model.chain) if model.chain else GaussianNodes(model.demand, grid.nodes_per_shock or 1)
+    )
+    return Induction(model.plant, demands, grid.charge_nodes, grid.outputs)
+
+
+def solve_on(model: DieselModel, grid: Grid, budget_bytes: float) -> Solution:
+    """The tables and the value on one grid, with no estimate of their error."""
+    induction, demand = induction_on(model, grid), model.settings.demand
+    cycle_hours = 24 * len(demand.learnt.day_kinds) if demand.learnt else demand.period_hours
+    periods = {max(1, round(hours / model.step_hours)) for hours in (0, 24, 168, cycle_hours)}
+    kept = induction.solve(list(periods), budget_bytes)
+    value = continuation.opening_value(model, grid.outputs, Tables(kept, induction).at(0))
+    return Solution(kept._asdict(), value, details={"demand_nodes": kept.table.shape[1]} | grid._asdict())
+
+
 class DieselRecursion(GridProblem[DieselModel, DpOptions]):
+    """Refines the charge, the Gaussian demand and the continuous outputs. A chain's demand is exact."""
+
+    def __init__(self, model: DieselModel, options: DpOptions) -> None:
+        super().__init__(model, options)
+        if model.chain and options.nodes_per_shock:
+            raise InputError("nodes_per_shock has no effect on learnt demand, whose own levels are the nodes")
+
+    @functools.cached_property
+    def _lattice_cells(self) -> int | None:
+        """Where a chain's demands are round numbers, the cells that put its reachable charges on nodes."""
+        chain = self.model.chain
+        if not chain:
+            return None
+        profile = np.unique(chain.mean_kw + 1j * chain.spread_kw)[:, None]
+        return lattice_cells(self.model.plant, profile.real + profile.imag * chain.levels)
+
+    @property
+    def _has_sharp_jumps(self) -> bool:
+        chain = self.model.chain
+        return chain is not None and (chain.levels.size <= _FEW_LEVELS or self._lattice_cells is not None)
+
     def axes(self) -> dict[str, bool]:
         model, options = self.model, self.options
-        axes = {"charge": options.charge_nodes is None} | self.demand_axis()
+        axes = {"charge": options.charge_nodes is None} | ({} if model.chain else self.demand_axis())
         return axes | ({} if model.discrete else {"outputs": options.outputs is None})
 
     def grid(self, levels: Levels) -> Grid:
         model, options = self.model, self.options
         charges = options.charge_nodes or continuation.default_charge_nodes(model)
+        if self._lattice_cells and not options.charge_nodes:
+            charges += (1 - charges) % (2 * self._lattice_cells)  # A grid twice as coarse is aligned too.
         return Grid(
             halved(charges, levels.get("charge", 0)),
-            self.nodes_per_shock(levels, model.plant.max_kwh - model.plant.min_kwh),
+            None if model.chain else self.nodes_per_shock(levels, model.plant.max_kwh - model.plant.min_kwh),
             options.outputs_at(levels),
         )
 
     def table_bytes(self, levels: Levels) -> float:
-        grid = self.grid(levels)
-        return 8 * self.model.steps * grid.charge_nodes * demand_grid.node_count(self.model.demand, grid[1])
+        model, grid = self.model, self.grid(levels)
+        demands = (
+            model.chain.levels.size if model.chain else demand_grid.node_count(model.demand, grid[1] or 1)
+        )
+        each = 8 * grid.charge_nodes * demands
+        return each * table_counts(model.steps, each, self.options.budget_bytes)[1]
 
     def solve(self, levels: Levels) -> Solution:
-        grid = self.grid(levels)
-        ahead = recurse(self.model, grid)
-        value = continuation.opening_value(self.model, grid.outputs, ahead)
-        return Solution(
-            ahead._asdict(), value, details={"demand_nodes": ahead.table.shape[1]} | grid._asdict()
-        )
+        return solve_on(self.model, self.grid(levels), self.options.budget_bytes)
 
     def cell_widths_kw(self, levels: Levels) -> dict[str, float]:
         plant, grid = self.model.plant, self.grid(levels)
         return {
             "charge": (plant.max_kwh - plant.min_kwh) / (grid.charge_nodes - 1) / plant.step_hours,
-            "demand": self.model.demand.shock_kw / grid.nodes_per_shock,
+            "demand": self.model.demand.shock_kw / (grid.nodes_per_shock or 1),
             "outputs": 0.0,  # Fewer outputs make the policy worse, but not its value wrong.
         }
 
@@ -69,54 +111,11 @@ class DieselRecursion(GridProblem[DieselModel, DpOptions]):
     def blur_costs(self, solution: Solution) -> dict[str, float]:
         plant = self.model.plant
         cell_kwh = (plant.max_kwh - plant.min_kwh) / (solution.arrays["table"].shape[3] - 1)
-        blur_kwh = cell_kwh - self.model.demand.shock_kw * plant.step_hours
-        return {"charge": bellman.blur_cost(plant, solution.value or 0.0, blur_kwh)}
+        smoothed_kwh = 0.0 if self._has_sharp_jumps else self.model.demand.shock_kw * plant.step_hours
+        return {"charge": bellman.blur_cost(plant, solution.value or 0.0, cell_kwh - smoothed_kwh)}
 
     def proven_bound(self, path_kw: np.ndarray, cost: float, wanted_gap: float, work_share: float) -> float:
-        return proven_bound(self.model, path_kw, cost, wanted_gap, work_share)
+        return path_bound.proven_bound(self.model, path_kw, cost, wanted_gap, work_share)
 
-
-def recurse(model: DieselModel, grid: Grid) -> Continuation:
-    plant, demand = model.plant, model.demand
-    ahead = continuation.empty_continuation(model, grid.charge_nodes, grid.nodes_per_shock)
-    ahead.store(model.steps - 1, bellman.closing_values(plant, grid.charge_nodes))
-    values, weights, pattern = np.empty(ahead.table.shape[1:]), np.empty(0), None
-    for step in track(range(model.steps - 1, 0, -1), "Solving dp"):
-        _back_up_cells(plant, grid.outputs, ahead, step, demand.cap_kw, values)
-        if pattern != (
-            pattern := (*ahead.first_kw[step - 1 : step + 1], *demand.forecast_kw[step - 1 : step + 1])
-        ):
-            weights = demand_grid.transition_weights(
-                demand, step - 1, ahead.demand_nodes(step - 1), ahead.demand_nodes(step)
-            )
-        _store(ahead, step - 1, weights @ values.reshape(len(values), -1))
-    return ahead
-
-
-@kernel
-def _back_up_cells(
-    plant: Plant, outputs: int, ahead: Continuation, step: int, cap_kw: float, values: np.ndarray
-) -> None:
-    """Fill `values[demand node, running, charge node]` with the mean cost-to-go around each demand node."""
-    blend, cell_kw = np.empty(values.shape[1:]), ahead.spacing_kw[step]
-    for node in range(len(values)):
-        node_kw = ahead.first_kw[step] + node * cell_kw
-        demand_kw = min(node_kw, cap_kw)
-        continuation.interpolate(ahead, step, demand_kw, blend)
-        # At the cap, a whole cell's probability sits on one demand.
-        back_up(
-            plant,
-            outputs,
-            demand_kw,
-            cell_kw if node_kw + cell_kw / 2 <= cap_kw else 0.0,
-            blend,
-            values[node],
-        )
-
-
-@kernel
-def _store(ahead: Continuation, step: int, values: np.ndarray) -> None:
-    ahead.offsets[step] = offset = values[len(values) // 2, -1]
-    table, flat = ahead.table[step].ravel(), values.ravel()
-    for index in range(flat.size):
-        table[index] = flat[index] - offset
+    def bound_without_sampling(self, cost: float, wanted_gap: float) -> float | None:
+        return path_bound.chain_bound(self.model, cost, wanted_gap) if self._has_sharp_jumps else None

@@ -23,27 +23,29 @@ from mg_env.demand import drift_kw
 from mg_env.diesel import DieselModel
 from mg_env.scenarios import consecutive_seeds
 
+_BASIS = "The functions to regress on: piecewise-linear hats, or polynomials"
+
 
 class RegressionOptions(GridOptions):
-    basis: Literal["local", "polynomial"] = "local"
-    degree: int = Field(default=4, ge=0, le=12)  # Total degree of the polynomial basis.
-    demand_knots: int = Field(default=9, ge=2, le=100)  # Of the local basis.
-    seed: int = Field(default=0, ge=0, lt=2**20)
+    basis: Literal["local", "polynomial"] = Field(default="local", description=_BASIS)
+    degree: int = Field(default=4, ge=0, le=12, description="The total degree of the polynomial basis")
+    demand_knots: int = Field(default=9, ge=2, le=100, description="The local basis's knots in demand")
+    seed: int = Field(default=0, ge=0, lt=2**20, description="Chooses the samples that are regressed")
     stationary: bool = Field(default=False, description="Use one step's policy throughout, or one day's")
 
 
 class GridRegressionOptions(RegressionOptions):
-    paths: int = Field(default=1000, ge=10, le=2**28)
+    paths: int = Field(default=1000, ge=10, le=2**28, description="Sampled paths of demand")
 
 
 class SurfaceOptions(RegressionOptions):
-    charge_knots: int = Field(default=11, ge=2, le=100)  # Of the local basis.
-    paths: int = Field(default=8192, ge=10, le=2**28)
+    charge_knots: int = Field(default=11, ge=2, le=100, description="The local basis's knots in charge")
+    paths: int = Field(default=8192, ge=10, le=2**28, description="Samples of demand and charge at each step")
 
 
 class RegressNowOptions(SurfaceOptions):
     # The next shock is noise in this regression, and the local basis has enough freedom to fit it.
-    basis: Literal["local", "polynomial"] = "polynomial"
+    basis: Literal["local", "polynomial"] = Field(default="polynomial", description=_BASIS)
 
 
 Options = TypeVar("Options", bound=RegressionOptions)

@@ -4,7 +4,8 @@ import numpy as np
 
 from baselines.diesel import bellman
 from baselines.diesel.backing_up import back_up
-from baselines.diesel.continuation import Continuation, for_any_demand, opening_value, values_on_grid
+from baselines.diesel.continuation import for_any_demand, opening_value, opening_values, values_on_grid
+from baselines.diesel.induction import Tables
 from baselines.numerics.relaxation import Relaxation
 from mg_env.diesel import DieselModel
 
@@ -12,15 +13,15 @@ _MOST_NODES_TO_DOUBLE = 1000
 
 
 class DieselRelaxation(Relaxation):
-    """The look-ahead value of `ahead` is V. A small grid is made twice as fine, which tightens the bound."""
+    """The look-ahead value of `tables` is V. A small grid is made twice as fine, which tightens the bound."""
 
     # Where the cost-to-go jumps, a grid's error shrinks no faster than its spacing, and sometimes a little
     # slower. This is the factor of safety of Roache's grid convergence index.
     allowance_factor = 3.0
 
-    def __init__(self, model: DieselModel, outputs: int, ahead: Continuation) -> None:
+    def __init__(self, model: DieselModel, outputs: int, tables: Tables) -> None:
         super().__init__(model)
-        self.outputs, self.ahead, self.nodes = outputs, ahead, ahead.table.shape[3]
+        self.outputs, self.tables, self.nodes = outputs, tables, tables.kept.table.shape[3]
         if self.nodes <= _MOST_NODES_TO_DOUBLE or self.nodes % 2 == 0:
             self.nodes = 2 * self.nodes - 1
 
@@ -33,8 +34,9 @@ class DieselRelaxation(Relaxation):
         ]
 
     def weighted_values(self, step: int, demands_kw: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        values = values_on_grid(self.model.plant, self.outputs, self.ahead, step, demands_kw, self.nodes)
-        return np.einsum("i,ijk", weights, values)
+        ahead, terms = self.tables.at(step), weights != 0
+        values = values_on_grid(self.model.plant, self.outputs, ahead, step, demands_kw[terms], self.nodes)
+        return np.einsum("i,ijk", weights[terms], values)
 
     def back_up(self, step: int, demand_kw: float, ahead: np.ndarray, stride: int) -> np.ndarray:
         values = np.empty_like(ahead)
@@ -45,4 +47,10 @@ class DieselRelaxation(Relaxation):
         return values + penalty[:, ::stride]
 
     def opening_cost(self, demand_kw: float, ahead: np.ndarray, stride: int) -> float:
-        return opening_value(self.model, self._tried(stride), for_any_demand(ahead[None]))
+        model, seen_kw, first = self.model, np.array([demand_kw]), self.tables.at(0)
+        penalty = opening_value(model, self.outputs, first) - opening_values(
+            model, self.outputs, first, seen_kw
+        )
+        return float(
+            (opening_values(model, self._tried(stride), for_any_demand(ahead[None]), seen_kw) + penalty)[0]
+        )

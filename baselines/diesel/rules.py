@@ -32,7 +32,7 @@ class LoadFollowing(DieselOracle[Section]):
 
 
 class CycleOptions(Section):
-    setpoint_soc: float = Field(default=0.8, ge=0, le=1)
+    setpoint_soc: float = Field(default=0.8, ge=0, le=1, description="The state of charge at which it stops")
 
 
 class CycleCharging(DieselOracle[CycleOptions]):

@@ -1,4 +1,4 @@
-"""How the grid oracles under Gaussian demand choose their grids, and vouch for the result.
+"""How the grid oracles under random demand choose their grids, and vouch for the result.
 
 An axis's error is measured by solving again on a grid twice as coarse. Two grids that are both far too
 coarse can agree, so that measure is raised to what blurring the jumps of the cost-to-go over a cell may
@@ -84,6 +84,10 @@ class GridProblem(ABC, Generic[ModelType, OptionsType]):
     def proven_bound(self, path_kw: np.ndarray, cost: float, wanted_gap: float, work_share: float) -> float:
         """A lower bound for a known path, on which the optimum is near `cost`."""
 
+    def bound_without_sampling(self, cost: float, wanted_gap: float) -> float | None:
+        """A proven lower bound, where the optimum is near `cost` and sampling could not be relied on."""
+        return None
+
     def change_share(self) -> float:
         """The error as a share of the change from a grid twice as coarse: 1 at first order, 1/3 at second."""
         return 1.0
@@ -152,7 +156,9 @@ def certified_bound(oracle: Any, problem: GridProblem, relaxation: Relaxation, c
     cost = float(costs.mean())
     episodes = options.bound_episodes or FEWEST_EPISODES
     paths_kw = model.weather(consecutive_seeds(Pool.BOUND, episodes if costs.size > 1 else 1))
-    if spans_cells(paths_kw, model.step_hours, cell_kwh):
+    if (proven := problem.bound_without_sampling(cost, options.tolerance * scale / 2)) is not None:
+        bound = LowerBound(proven, 0.0, 0.0, 1)
+    elif spans_cells(paths_kw, model.step_hours, cell_kwh):
         blur = sum(problem.blur_costs(solution).values())
         if blur > _MOST_BLUR * scale:
             raise BoundWithheld("the grid's cells are too wide beside the noise for its error to be measured")

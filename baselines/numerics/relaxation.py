@@ -10,8 +10,8 @@ For a policy that cannot see ahead its mean is zero, whatever V is. That gives t
   knowledge. Its mean cost is a lower bound even if V is wrong; a good V only makes it tight.
 - A policy's cost plus its penalties has the same mean as its cost, and almost none of its variance.
 
-The expectation is taken on a randomly shifted lattice, which is unbiased and independent of the quadrature
-that made V.
+Over a Gaussian, the expectation is taken on a randomly shifted lattice, which is unbiased and independent of
+the quadrature that made V. Over a Markov chain it is an exact sum, and the first demand is random too.
 """
 
 import dataclasses
@@ -27,6 +27,7 @@ from baselines.numerics.estimates import LowerBound
 from baselines.numerics.playing import episode_costs
 from baselines.numerics.quadrature import shifted_lattice
 from mg_env import Batch, Pool
+from mg_env.chain import DemandChain
 from mg_env.demand import DemandProcess, drift_kw
 from mg_env.jit import kernel
 from mg_env.scenarios import consecutive_seeds, uniform
@@ -63,7 +64,7 @@ class Relaxation(ABC):
 
     @abstractmethod
     def opening_cost(self, demand_kw: float, ahead: np.ndarray, stride: int) -> float:
-        """The planner's cost in the state in which every episode begins."""
+        """The planner's cost from the first step, with that step's penalty where its demand is random."""
 
     def bound(self, episodes: int | None) -> LowerBound:
         affordable = int(self.affordable_nodes / (self.model.steps * self.terminal_values()[0].size))
@@ -76,7 +77,7 @@ class Relaxation(ABC):
         seeds, grids = np.array([seed]), dict(zip((1, 2), self.terminal_values(), strict=True))
         paths_kw = self.model.weather(seeds)
         for step in range(self.model.steps - 1, 0, -1):
-            demands_kw, weights = _penalty_terms(self.model.demand, step, step + 1, seeds, paths_kw)
+            demands_kw, weights = penalty_terms(self.model, step, step + 1, seeds, paths_kw)
             penalty = self.weighted_values(step, demands_kw.ravel(), weights.ravel())
             for stride, ahead in grids.items():
                 # The cost-to-go and the penalty jump in the same states, so their sum interpolates well.
@@ -102,9 +103,9 @@ def penalised_costs(
 
     costs = episode_costs(model, seeds, act)
     paths_kw, span = states[:, :, 0].T.copy(), max(1, _STATES_AT_ONCE // (episodes * _LATTICE_NODES))
-    for first in range(1, model.steps if model.demand.shock_kw else 0, span):
+    for first in range(0 if _chain_of(model) else 1, model.steps if model.demand.shock_kw else 0, span):
         stop = min(first + span, model.steps)
-        demands_kw, weights = _penalty_terms(model.demand, first, stop, seeds, paths_kw)
+        demands_kw, weights = penalty_terms(model, first, stop, seeds, paths_kw)
         imagined = np.repeat(states[first:stop, :, None], weights.shape[2], axis=2)
         imagined[..., 0] = demands_kw
         values = cost_to_go(
@@ -114,8 +115,27 @@ def penalised_costs(
     return costs
 
 
+def _chain_of(model: Any) -> DemandChain | None:
+    return getattr(model, "chain", None)
+
+
+def penalty_terms(
+    model: Any, first: int, stop: int, seeds: np.ndarray, paths_kw: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Demands and weights by [step, scenario, term], such that the weighted sum of V is the penalty."""
+    if not (chain := _chain_of(model)):
+        return _lattice_terms(model.demand, first, stop, seeds, paths_kw)
+    steps = np.arange(first, stop)[:, None]
+    before = (steps - 1).clip(min=0)
+    came, left = (np.rint(chain.positions(one, paths_kw.T[one[:, 0]])).astype(int) for one in (steps, before))
+    weights = np.where(steps[..., None] > 0, chain.tables[chain.table_of_step[before], left], chain.opening)
+    weights -= came[..., None] == np.arange(chain.levels.size)
+    nodes_kw = chain.mean_kw[steps] + chain.spread_kw[steps] * chain.levels
+    return nodes_kw[:, None].repeat(seeds.size, axis=1), weights
+
+
 @kernel
-def _penalty_terms(
+def _lattice_terms(
     demand: DemandProcess, first: int, stop: int, seeds: np.ndarray, paths_kw: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Demands and weights by [step, scenario, term]: the lattice, and last the demand that came."""

@@ -18,7 +18,7 @@ from scipy.interpolate import make_interp_spline
 
 from baselines.diesel import continuation
 from baselines.diesel.continuation import Continuation
-from baselines.diesel.recursion import Grid, recurse
+from baselines.diesel.recursion import Grid, induction_on
 from baselines.numerics.quadrature import gaussian_weights
 from mg_env.demand import drift_kw, opening_kw
 from mg_env.diesel import DieselModel
@@ -82,11 +82,11 @@ class Discretisation:
 
 
 def compare(model: DieselModel, rounds: int) -> list[Row]:
-    table = recurse(model, _GRID)
+    table = induction_on(model, _GRID).solve()
     grid = Discretisation(model, table)
     whole, factored = grid.build(whole=True), grid.build(whole=False)
     ours, *theirs = by_turns(
-        lambda: continuation.opening_value(model, 0, recurse(model, _GRID)),
+        lambda: continuation.opening_value(model, 0, induction_on(model, _GRID).solve()),
         lambda: grid.build(whole=True).Q.nnz,
         lambda: grid.solve_whole(whole),
         lambda: grid.build(whole=False).Q.nnz,
@@ -96,7 +96,7 @@ def compare(model: DieselModel, rounds: int) -> list[Row]:
     size = f"{model.steps} steps, {grid.shape[0]} demands, {grid.shape[2]} charges"
     rows = [(f"dp: {size}", f"value {ours.result:.5f} in {ours.seconds:.3f} s")]
     for form, (built, solved) in {"whole": theirs[:2], "factored": theirs[2:]}.items():
-        difference = np.abs(solved.result - table.offsets[0] - table.table[0]).max()
+        difference = np.abs(solved.result - table.offsets[0] - table.table[table.rows[0]]).max()
         text = (
             f"value {grid.value(solved.result):.5f} in {solved.seconds:.3f} s, "
             f"{solved.seconds / ours.seconds:.1f} × our time, after {built.seconds:.3f} s to build "

@@ -7,6 +7,7 @@ from scipy import stats
 
 import baselines
 import mg_env
+from baselines.diesel.induction import Tables
 from baselines.diesel.relaxation import DieselRelaxation
 
 ISLANDED, VILLAGE = "Microgrid-Islanded-v0", "Microgrid-Village-v0"
@@ -71,7 +72,7 @@ def test_the_lower_bound_does_not_take_a_wrong_value_function_at_its_word(distor
     oracle = baselines.solve(gym.make(ISLANDED, steps=30, demand={"mean_kw": 2}), charge_nodes=41)
     true = oracle.continuation
     wrong = true._replace(table=true.table * np.float32(distortion), offsets=true.offsets + 50)
-    bound = DieselRelaxation(oracle.model, 0, wrong).bound(40)
+    bound = DieselRelaxation(oracle.model, 0, Tables(wrong)).bound(40)
     assert 0 < bound.mean - bound.ci95 < oracle.value
 
 
