@@ -1,28 +1,18 @@
 """The commands, and how a mistake ends the program."""
 
+import ast
 import errno
 import os
+import pkgutil
 import sys
-from typing import NoReturn
+from collections.abc import Callable, Mapping
+from importlib import resources
+from typing import Any, NoReturn
 
 import typer
 
 from baselines.core import interrupts
-from mg_cli import (
-    backtest,
-    dataset,
-    explain,
-    fit,
-    front,
-    leaderboard,
-    listing,
-    score,
-    solve,
-    streams,
-    study,
-    sweep,
-    train,
-)
+from mg_cli import streams
 from mg_env import InputError
 
 _INTERRUPTED = 130
@@ -32,24 +22,60 @@ _FAULTS_OF_PLACE = {
     *(errno.ENAMETOOLONG, errno.ELOOP, errno.ENOTDIR, errno.EISDIR),
 }
 
-app = typer.Typer(
-    help="Microgrid environments that come with their answers.",
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-app.command("list")(listing.list_environments)
-app.command()(solve.solve)
-app.command()(score.score)
-app.command()(train.train)
-app.command()(sweep.sweep)
-app.command()(explain.explain)
-app.command()(leaderboard.leaderboard)
-app.command()(dataset.dataset)
-app.command()(fit.fit)
-app.command()(backtest.backtest)
-app.command()(study.study)
-app.command()(front.front)
+# Each command's function. Only the module of the command that runs is imported.
+_COMMANDS = {
+    "list": "mg_cli.listing:list_environments",
+    "solve": "mg_cli.solve:solve",
+    "score": "mg_cli.score:score",
+    "train": "mg_cli.train:train",
+    "sweep": "mg_cli.sweep:sweep",
+    "explain": "mg_cli.explain:explain",
+    "leaderboard": "mg_cli.leaderboard:leaderboard",
+    "dataset": "mg_cli.dataset:dataset",
+    "fit": "mg_cli.fit:fit",
+    "backtest": "mg_cli.backtest:backtest",
+    "study": "mg_cli.study:study",
+    "front": "mg_cli.front:front",
+}
+
+
+def _app_with(commands: Mapping[str, Callable[..., Any]]) -> typer.Typer:
+    app = typer.Typer(
+        help="Microgrid environments that come with their answers.",
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)  # Without it, Typer would take a single command for the whole program.
+    for name, function in commands.items():
+        app.command(name)(function)
+    return app
+
+
+def _outline(target: str) -> Callable[[], None]:
+    """Stands for a command in the list of commands, with the docstring from its source."""
+    module, _, function = target.partition(":")
+    source = resources.files("mg_cli").joinpath(module.removeprefix("mg_cli.") + ".py").read_text("utf-8")
+    functions = {one.name: one for one in ast.parse(source).body if isinstance(one, ast.FunctionDef)}
+
+    def outline() -> None:
+        raise InputError("the command must be the first argument")
+
+    outline.__doc__ = ast.get_docstring(functions[function])
+    return outline
+
+
+def _app_for(arguments: list[str]) -> typer.Typer:
+    if named := [word for word in arguments[: 1 + (arguments[0] == "--")] if word in _COMMANDS]:
+        return _app_with({named[0]: pkgutil.resolve_name(_COMMANDS[named[0]])})
+    return _app_with({name: _outline(target) for name, target in _COMMANDS.items()})
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """`app`, the Typer application with every command, is built on request."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _app_with({name: pkgutil.resolve_name(target) for name, target in _COMMANDS.items()})
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
@@ -65,7 +91,8 @@ def main(arguments: list[str] | None = None) -> NoReturn:
 
 def _run(arguments: list[str]) -> int:
     try:
-        status = app(arguments or ["--help"], prog_name="mg-env", standalone_mode=False)
+        arguments = arguments or ["--help"]
+        status = _app_for(arguments)(arguments, prog_name="mg-env", standalone_mode=False)
         sys.stdout.flush()
     except (KeyboardInterrupt, typer.Abort):
         status = _INTERRUPTED

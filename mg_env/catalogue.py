@@ -1,7 +1,15 @@
 """The environments that ship with mg-env."""
 
-from mg_env.diesel.village import VILLAGE
+from typing import Any
+
 from mg_env.registry import register
+
+
+def _village() -> dict[str, Any]:
+    from mg_env.diesel.village import VILLAGE  # Late, as its package brings in numba.
+
+    return VILLAGE
+
 
 register("Microgrid-Islanded-v0", "mg_env.diesel:DieselModel", "Diesel and a battery against random demand")
 register(
@@ -17,13 +25,13 @@ register(
     {"actions": "continuous"},
 )
 register(
-    "Microgrid-Village-v0", "mg_env.diesel:DieselModel", "Two days of a solar and diesel village", VILLAGE
+    "Microgrid-Village-v0", "mg_env.diesel:DieselModel", "Two days of a solar and diesel village", _village
 )
 register(
     "Microgrid-VillageContinuous-v0",
     "mg_env.diesel:DieselModel",
     "Village, with any generator output",
-    VILLAGE | {"actions": "continuous"},
+    lambda: _village() | {"actions": "continuous"},
 )
 register("Microgrid-FiniteFuel-v0", "mg_env.finite_fuel:FiniteFuelModel", "A week on one tank of fuel")
 register(

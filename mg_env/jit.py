@@ -1,6 +1,6 @@
 """Numba compilation, with a disk cache that cannot go stale."""
 
-import functools
+import contextlib
 import hashlib
 import inspect
 import re
@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import caching
+from numba.core.runtime import rtsys
 from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -34,11 +36,24 @@ def _compile(function: Function, **flags: bool) -> Function:
     # Numba watches only a kernel's own file, so an oracle would keep physics that has since changed.
     # It names cache files after the function: a digest of what the file imports goes into that name.
     function.__qualname__ += "_" + _source_digest(function.__module__)
-    jit = functools.partial(numba.njit, function, nogil=True, error_model="numpy", **flags)
-    try:
-        return cast(Function, jit(cache=True))
-    except RuntimeError:  # No writable folder for a cache.
-        return cast(Function, jit())
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **flags)
+    cache_type = _QuickCache if function.__module__.startswith("mg_env.") else caching.FunctionCache
+    with contextlib.suppress(RuntimeError):  # No writable folder for a cache.
+        compiled._cache = cache_type(function)
+    return cast(Function, compiled)
+
+
+class _QuickCache(caching.FunctionCache):
+    """Loads a kernel without first preparing numba's compiler, which imports SciPy and takes half a second.
+
+    It is for the environments' kernels, which call nothing but numba's runtime and the C library.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+        return None
 
 
 def _source_digest(module_name: str) -> str:
@@ -75,6 +90,6 @@ def _fingerprint(value: Any) -> bytes:
         return _fingerprint(tuple(value))
     if isinstance(value, type) and issubclass(value, tuple):
         return _fingerprint(getattr(value, "_fields", ()))
-    if is_jitted(value):
+    if is_jitted(value) or type(value).__name__ == "_Intrinsic":
         return _source_digests.get(value.__module__, "").encode()
     return b""

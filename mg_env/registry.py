@@ -2,7 +2,7 @@
 
 import os
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +18,13 @@ from mg_env.settings import merge, read_config
 class Registration:
     model: str | type[Model]
     summary: str
-    defaults: Mapping[str, Any]
+    defaults: Mapping[str, Any] | Callable[[], Mapping[str, Any]]
 
     def model_type(self) -> type[Model]:
         return pkgutil.resolve_name(self.model) if isinstance(self.model, str) else self.model
+
+    def default_settings(self) -> Mapping[str, Any]:
+        return self.defaults() if callable(self.defaults) else self.defaults
 
 
 REGISTRY: dict[str, Registration] = {}
@@ -33,12 +36,29 @@ def register(
     env_id: str,
     model: str | type[Model],
     summary: str,
-    defaults: Mapping[str, Any] | None = None,
+    defaults: Mapping[str, Any] | Callable[[], Mapping[str, Any]] | None = None,
     *,
     entry_point: str = "mg_env.env:MicrogridEnv",
     vector_entry_point: str = "mg_env.vector:MicrogridVectorEnv",
 ) -> None:
-    """Make a model, given as a class or as "module:Class", available to Gymnasium under an id."""
+    """Make a model available to `gym.make`, `gym.make_vec`, the solvers and the command line under an id.
+
+    Args:
+        env_id: The id, in Gymnasium's form, such as "Microgrid-Cistern-v0".
+        model: A subclass of `Model`, or "module:Class" to import it on first use.
+        summary: The line that `mg-env list` shows.
+        defaults: The settings in which this id differs from the model's own, or a function that gives them.
+        entry_point: The environment's class, as "module:Class".
+        vector_entry_point: The vector environment's class.
+
+    Raises:
+        gymnasium.error.Error: If the id is not in Gymnasium's form.
+
+    Example:
+        >>> register("Cabin-v0", "mg_env.diesel:DieselModel", "A small battery", {"battery.capacity_kwh": 4})
+        >>> make_model("Cabin-v0").settings.battery.capacity_kwh
+        4.0
+    """
     REGISTRY[env_id] = Registration(model, summary, defaults or {})
     # The environments check order and actions themselves, and a wrapper would hide `action_masks`.
     gym.register(
@@ -52,12 +72,26 @@ def register(
 
 
 def env_ids() -> list[str]:
-    """Every registered id."""
+    """Every registered id, in the order of registration."""
     return list(REGISTRY)
 
 
 def make_model(env: Any, /, config: str | os.PathLike[str] | None = None, **settings: Any) -> Model:
-    """The model of an environment or of an id. With an id, a TOML file and then keywords change it."""
+    """The `Model` of an environment or of an id.
+
+    Args:
+        env: An id, a microgrid environment under any wrappers, or a model, which is returned as it is.
+        config: With an id, a TOML file of settings that change the id's defaults.
+        **settings: With an id, settings that win over the file's. `mg-env list ID` shows their keys.
+
+    Raises:
+        InputError: For an unknown id or key, an impossible value, a file that cannot be read, or settings
+            beside anything but an id.
+
+    Example:
+        >>> make_model("Microgrid-Islanded-v0", steps=96).steps
+        96
+    """
     if not isinstance(env, str):
         model = env if isinstance(env, Model) else getattr(getattr(env, "unwrapped", None), "model", None)
         if not isinstance(model, Model):
@@ -82,7 +116,9 @@ def build_model(
         raise unknown_name("environment", env_id, REGISTRY)
     model_type = REGISTRY[env_id].model_type()
     from_file = {} if config is None else _settings_for(model_type.name, config)
-    checked = model_type.settings_type.from_layers(REGISTRY[env_id].defaults, base, from_file, settings)
+    checked = model_type.settings_type.from_layers(
+        REGISTRY[env_id].default_settings(), base, from_file, settings
+    )
     if to_solve:
         require_few_actions(model_type.fewest_actions(checked))
     return model_type(env_id, checked)
