@@ -19,6 +19,7 @@ nav:
       - Add a model: adding-a-model.md
       - Contribute: contributing.md
   - Models:
+      - Concepts and glossary: concepts.md
       - Islanded: islanded.md
       - Village: village.md
       - Finite fuel: finite-fuel.md
@@ -27,6 +28,15 @@ nav:
       - Solar home: solar-home.md
       - Learnt demand: learnt-demand.md
   - Reference:
+      - Settings and options:
+          - Islanded: settings/islanded.md
+          - Village: settings/village.md
+          - Finite fuel: settings/finite-fuel.md
+          - District: settings/district.md
+          - Grid-tied: settings/grid-tied.md
+          - Solar home: settings/solar-home.md
+          - Other options: settings/options.md
+      - Commands: commands.md
       - Python API:
           - mg_env: api/mg_env.md
           - baselines: api/baselines.md

@@ -3,6 +3,7 @@
 - TeX between dollar signs, or in a `math` fence, becomes MathML, which browsers draw without a script.
 - The pages that stand in for README.md and CONTRIBUTING.md show those files.
 - A link to any other file outside docs/ becomes plain text, since the site does not hold that file.
+- A docstring's `>>>` example is shown as code. Markdown would take it for a quotation.
 """
 
 import re
@@ -22,6 +23,9 @@ _LINK_OUT_OF_DOCS = re.compile(r"\[([^]]+)\]\(\.\./(?:[^)]+(?<!\.md)|\w+\.md)\)"
 _MATH_FENCE = re.compile(r"^```math\n(.*?)\n```$", re.DOTALL | re.MULTILINE)
 # A price such as "400 $/kW" or "$5" opens no formula.
 _INLINE_MATH = r"(?<![^\s(])\$(?=[A-Za-z\\(\[-])([^$\n]*[^\s$])\$(?!\w)"
+_DOCTEST = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
+# A minus after a bracket, a comma or an equals sign is a sign, and takes no space around it.
+_SIGN = re.compile(r"((?:&#x00028;|&#x0002C;|&#x0003D;)</mo>)<mo>(?=&#x02212;)")
 _SHOWN_AS = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
 
 
@@ -29,7 +33,7 @@ def mathml(tex: str, display: str) -> str:
     formula = convert(tex, display=display)
     if "\\" in formula:  # The converter passes on a command that it does not know.
         raise ValueError(f"unknown TeX command in {tex!r}")
-    return formula
+    return _SIGN.sub(r'\1<mo form="prefix">', formula)
 
 
 def _seen_from_docs(link: re.Match[str]) -> str:
@@ -45,6 +49,8 @@ class _Page(Preprocessor):
         for name, page in _SHOWN_AS.items():
             text = text.replace(f"](../{name}", f"]({page}")
         text = _LINK_OUT_OF_DOCS.sub(r"\1", text)
+        if "```" not in text:
+            text = _DOCTEST.sub(r"```pycon\n\g<0>\n```", text)
         return _MATH_FENCE.sub(self._displayed, text).split("\n")
 
     def _displayed(self, fence: re.Match[str]) -> str:
