@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from baselines.core.storage import load
     from baselines.evaluation.backtesting import backtest
     from baselines.evaluation.datasets import make_dataset
-    from baselines.evaluation.explaining import Explanation, explain
+    from baselines.evaluation.explaining import Decision, Explanation, explain
     from baselines.evaluation.report import Report
     from baselines.evaluation.scoring import Scorer, score
     from baselines.evaluation.simulation import rollout
-    from baselines.evaluation.tuning import TunedRule
-    from baselines.numerics.estimates import LowerBound
+    from baselines.evaluation.tuning import Parameter, TunedRule
+    from baselines.numerics.estimates import BoundWithheld, LowerBound
     from baselines.studies import Study, study
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
@@ -27,11 +27,14 @@ sys.meta_path.append(FormerImports())
 
 __all__ = [
     "AccuracyWarning",
+    "BoundWithheld",
+    "Decision",
     "Explainer",
     "Explanation",
     "Hindsight",
     "LowerBound",
     "Oracle",
+    "Parameter",
     "Plans",
     "Report",
     "Scorer",

@@ -7,7 +7,7 @@ from pathlib import Path
 import baselines
 from baselines import grid_tied
 from baselines.grid_tied.dp import DynamicProgramme
-from mg_env import make_model
+from mg_env import make_model, save_figure
 
 ID = "Microgrid-GridTied-v0"
 WEIGHTINGS = ((1, 0.05, 1), (1, 0, 1), (1, 0.2, 1), (1, 0.1, 0.06))
@@ -61,7 +61,7 @@ def print_fronts(reference, searches, folder):
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
         for name, figure in grid_tied.study_front(searches["rbf"], reference).figures().items():
-            figure.savefig(folder / f"grid-tied-{name}.png", dpi=80)
+            save_figure(figure, folder / f"grid-tied-{name}.png")
 
 
 def main():

@@ -9,7 +9,7 @@ from pydantic import Field
 
 import baselines
 import mg_env
-from mg_env.scenarios import uniform
+from mg_env import uniform
 
 
 class Settings(mg_env.Section):

@@ -7,7 +7,7 @@ import gymnasium as gym
 
 import agents
 import baselines
-from mg_env.rendering import episode_figure, save_figure
+from mg_env import episode_figure, save_figure
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
 folder = Path("runs/demo")

@@ -4,6 +4,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 import baselines
@@ -28,7 +29,7 @@ def explain(
     vecnormalize: arguments.VecNormalize = None,
     overwrite: arguments.Overwrite = False,
 ) -> None:
-    """Split a policy's regret among its decisions, by the oracle's action values."""
+    """Show where a policy loses money against the oracle: by time of day, by state and by decision."""
     destinations = Destinations(overwrite, config, assignments, (env, policy, wrapper, vecnormalize))
     destinations.claim_figures(figures, ["regret", "control-maps"])
     with output.working():
@@ -40,22 +41,25 @@ def explain(
     if as_json:
         output.print_json(explanation.to_dict())
         return
-    report, total = explanation.report, explanation.total[0]
+    report = explanation.report
     print(f"{report.policy} on {report.env}, {report.episodes:,} episodes")
     print(f"Paired regret:           {with_interval(report.regret, report.regret_ci95)} {report.currency}")
     print(f"Sum over its decisions:  {with_interval(*explanation.total)} {report.currency}")
-    splits = {"hour of the day": (explanation.by_hour().reshape(8, 3).sum(axis=1), range(0, 25, 3))}
-    for name, (regrets, edges) in (
-        splits | {name: explanation.by_state(name) for name in explanation.states}
-    ).items():
-        rows = [
-            (
-                f"{number(low, 3)} to {number(high, 3)}",
-                number(regret, 3),
-                "█" * round(30 * regret / (total or 1)),
-            )
-            for regret, (low, high) in zip(regrets, pairwise(edges), strict=True)
-        ]
-        output.print_table((name, "regret", "share"), rows)
+    per_hour = explanation.by_hour_per_visit(3)
+    _print_split(("hour of the day", "regret per hour visited", ""), per_hour, np.arange(0, 25, 3))
+    for name in explanation.states:
+        _print_split((name, "regret", "share"), *explanation.by_state(name))
     for decision in explanation.costliest:
         print(f"Scenario {decision.scenario}: {decision.in_words(report.currency)}")
+
+
+def _print_split(header: tuple[str, str, str], regrets: np.ndarray, edges: np.ndarray) -> None:
+    """Print the regret in each range that was visited, with a bar in proportion to it."""
+    total = np.nansum(regrets) or 1
+    ends = [str(edge) if isinstance(edge, int) else number(edge, 3) for edge in edges.tolist()]
+    rows = [
+        (f"{low} to {high}", number(regret, 3), "█" * round(30 * regret / total))
+        for regret, (low, high) in zip(regrets, pairwise(ends), strict=True)
+        if not np.isnan(regret)
+    ]
+    output.print_table(header, rows)

@@ -10,9 +10,12 @@ if TYPE_CHECKING:
     from mg_env.env import MicrogridEnv
     from mg_env.errors import InputError
     from mg_env.forecast import ForecastObservation, VectorForecastObservation
+    from mg_env.jit import kernel
     from mg_env.model import Batch, Model
+    from mg_env.public_data import public_file
     from mg_env.registry import env_ids, make_model, register
-    from mg_env.scenarios import Pool
+    from mg_env.rendering import episode_figure, new_figure, save_figure
+    from mg_env.scenarios import Pool, normal, uniform
     from mg_env.settings import Section
     from mg_env.site import fit_site
     from mg_env.splits import Split
@@ -41,7 +44,14 @@ __all__ = [
     "VectorUnservedEnergyCost",
     "describe_settings",
     "env_ids",
+    "episode_figure",
     "fit_site",
+    "kernel",
     "make_model",
+    "new_figure",
+    "normal",
+    "public_file",
     "register",
+    "save_figure",
+    "uniform",
 ]

@@ -1,4 +1,4 @@
-"""Pictures without a screen: the palette and the canvas that every model draws on."""
+"""Drawing without a display: the palette, and the figures that every model draws on."""
 
 import os
 from pathlib import Path
@@ -22,6 +22,8 @@ SURPLUS = "#009E73"
 UNSERVED = "#CC79A7"
 LINES = (BATTERY, GENERATOR, SURPLUS, SOLAR, UNSERVED, DEMAND)
 
+_FRAME_DPI, _SAVED_DPI = 100, 200
+
 
 class PlainTextFigure(Figure):
     """Draws its text as it is written. Matplotlib would take any text with two $ for a formula."""
@@ -37,14 +39,38 @@ class PlainTextFigure(Figure):
 
 
 def new_figure(width_inches: float = 9.6, height_inches: float = 5.6) -> Figure:
-    """A figure that needs no display and leaves pyplot's global state alone."""
-    figure = PlainTextFigure(figsize=(width_inches, height_inches), dpi=100, layout="constrained")
+    """Make a Matplotlib figure that needs no display and leaves pyplot's global state alone.
+
+    Args:
+        width_inches: The figure's width.
+        height_inches: The figure's height.
+
+    Returns:
+        An empty figure with a constrained layout. It draws text as written, never as a formula.
+    """
+    figure = PlainTextFigure(figsize=(width_inches, height_inches), dpi=_FRAME_DPI, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 
 
 def episode_figure(model: Model, history: Columns, title: str | None = None) -> Figure:
-    """One episode, from the `info` of its steps so far."""
+    """Draw one episode, with its cost in the title.
+
+    Args:
+        model: The environment's model, `env.unwrapped.model`.
+        history: Each key of `info`, with its value at each step so far, as `baselines.rollout` returns.
+        title: The title. By default, the environment's id.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import baselines, mg_env
+        >>> model = mg_env.make_model("Microgrid-Islanded-v0", steps=24)
+        >>> rule = baselines.solve(model, "myopic")
+        >>> figure = mg_env.episode_figure(model, baselines.rollout(rule, model))
+        >>> mg_env.save_figure(figure, "episode.png")
+    """
     figure = new_figure()
     model.draw(figure, history)
     cost = sum(history[key].sum() for key in model.cost_keys)
@@ -53,14 +79,24 @@ def episode_figure(model: Model, history: Columns, title: str | None = None) -> 
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Save a figure at 200 dots per inch. The file is replaced only once the new one is complete.
+
+    Args:
+        figure: Any Matplotlib figure.
+        path: The file. Its suffix, such as `.png`, `.svg` or `.pdf`, chooses the format.
+
+    Raises:
+        InputError: If the file cannot be written.
+    """
     mark: dict[str, Any] = (
         {"metadata": {"Software": PICTURE_MAKER}} if Path(path).suffix.lower() == ".png" else {}
     )
     with replacing(path) as draft:
-        figure.savefig(draft, **mark)
+        figure.savefig(draft, dpi=_SAVED_DPI, **mark)
 
 
 def to_rgb(figure: Figure) -> np.ndarray:
+    """Return a figure's pixels, as uint8 of shape (height, width, 3)."""
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()

@@ -13,20 +13,21 @@ if TYPE_CHECKING:
 
 
 def regret_figure(
-    model: Model, report: Report, regrets: np.ndarray, by_hour: np.ndarray, visited: Mapping[str, np.ndarray]
+    model: Model, report: Report, regrets: np.ndarray, per_hour: np.ndarray, visited: Mapping[str, np.ndarray]
 ) -> "Figure":
-    """`regrets` and each state variable in `visited` are by step and episode."""
+    """Draw the regret by time of day, over the episode, and by state. Arrays are by step and episode."""
     from mg_env.rendering import GENERATOR, new_figure
 
     figure = new_figure(12.5, 4)
     daily, running, states = figure.subplots(1, 3)
     label = f"Regret per episode ({model.currency})"
-    daily.bar(np.arange(24), by_hour, align="edge", color=GENERATOR)
-    daily.set(xlabel="Hour of the day", xticks=range(0, 25, 6))
-    daily.set_ylabel(label, parse_math=False)
+    daily.bar(np.arange(24), per_hour, align="edge", color=GENERATOR)
+    daily.set(xlabel="Hour of the day", xticks=range(0, 25, 6), xlim=(0, 24))
+    daily.set_ylabel(f"Regret per hour visited ({model.currency}/h)", parse_math=False)
     so_far = np.append(0, regrets.mean(axis=1).cumsum())
     running.plot(model.step_hours * np.arange(model.steps + 1), so_far, color=GENERATOR)
-    running.set(xlabel="Hour of the episode", ylabel="Regret so far")
+    running.set_xlabel("Hour of the episode")
+    running.set_ylabel(f"Cumulative regret ({model.currency})", parse_math=False)
 
     (across, first), (up, second) = list(visited.items())[:2]
     weights = regrets.ravel() / report.episodes

@@ -1,4 +1,4 @@
-"""Pictures of fronts, after Figures 4 to 6 of Gupta et al.."""
+"""Pictures of Pareto fronts, after Figures 4 to 6 of Gupta et al."""
 
 from collections.abc import Mapping
 
@@ -22,7 +22,7 @@ _TYPE_COLOURS = (rendering.GENERATOR, rendering.SURPLUS, rendering.BATTERY)
 
 
 def _labels(model: GridTiedModel) -> tuple[str, str, str]:
-    return f"Revenue ({model.currency})", "Emissions (kg)", "Shed load (kWh)"
+    return f"Revenue ({model.currency})", "Emissions (kg)", "Unserved energy (kWh)"
 
 
 def front_figure(
@@ -71,14 +71,14 @@ def parallel_axes(model: GridTiedModel, points: np.ndarray, types: Mapping[str, 
         )
         handles.append(Line2D([], [], color=colour, linewidth=2, label=f"{name} ({members.sum():,})"))
     ends = as_costs(np.array([costs.min(axis=0), costs.max(axis=0)]))
-    for column, label in enumerate(_labels(model)):
+    for column, (label, best, worst) in enumerate(
+        zip(_labels(model), ("most", "least", "least"), ("least", "most", "most"), strict=True)
+    ):
         axes.plot([column, column], [0, 1], color=rendering.DEMAND, linewidth=1)
-        axes.text(
-            column, 1.02, f"{label}\n{ends[0, column]:,.1f}", ha="center", va="bottom", parse_math=False
-        )
-        axes.text(column, -0.02, f"{ends[1, column]:,.1f}", ha="center", va="top")
+        axes.text(column, 1.02, f"{label}\n{best}: {ends[0, column]:,.1f}", ha="center", va="bottom")
+        axes.text(column, -0.02, f"{worst}: {ends[1, column]:,.1f}", ha="center", va="top")
     axes.set(xlim=(-0.2, 2.2), ylim=(-0.08, 1.14))
     axes.set_axis_off()
     figure.legend(handles=handles[::-1], loc="outside lower center", ncols=4, frameon=False)
-    figure.suptitle("The three policy types; higher is better")
+    figure.suptitle("The three policy types. Each axis has its best value at the top")
     return figure

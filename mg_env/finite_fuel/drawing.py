@@ -17,7 +17,7 @@ def draw_week(model: Model, plant: Plant, figure: Figure, history: Columns) -> N
         ("battery", history["battery_kw"], rendering.BATTERY),
         ("generator", history["generator_kw"], rendering.GENERATOR),
         ("unserved", history["unserved_kw"], rendering.UNSERVED),
-        ("spilled", -history["curtailed_kw"], rendering.SURPLUS),
+        ("curtailed", -history["curtailed_kw"], rendering.SURPLUS),
     ):
         power.bar(hours[:-1], part_kw, model.step_hours, stacked_kw, align="edge", color=colour)
         power.fill([], [], color=colour, label=label)  # Bars have no colour in a legend until there are some.

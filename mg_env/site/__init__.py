@@ -2,6 +2,7 @@
 
 from mg_env.site.estimation import DemandFit, fit_demand
 from mg_env.site.fitting import SiteFit, fit_site
+from mg_env.site.learning import learn_demand
 from mg_env.site.windows import held_out_windows, open_split
 
-__all__ = ["DemandFit", "SiteFit", "fit_demand", "fit_site", "held_out_windows", "open_split"]
+__all__ = ["DemandFit", "SiteFit", "fit_demand", "fit_site", "held_out_windows", "learn_demand", "open_split"]

@@ -27,7 +27,7 @@ def draw_episode(model: Model, plant: Plant, prices: np.ndarray, figure: Figure,
             )
             supplied_kw, taken_kw = supplied_kw + kw.clip(min=0), taken_kw + kw.clip(max=0)
         power.stairs(
-            history["demand_kw"], hours, baseline=None, color=rendering.DEMAND, label="load less sun"
+            history["demand_kw"], hours, baseline=None, color=rendering.DEMAND, label="residual demand"
         )
         power.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)
     power.use_sticky_edges = False

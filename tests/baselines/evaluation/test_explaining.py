@@ -1,3 +1,5 @@
+import dataclasses
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -39,6 +41,25 @@ def test_one_planted_mistake_is_found_and_priced():
         "the oracle would leave the generator off. That costs 10.55 €."
     )
     assert explanation.figures().keys() == {"regret", "control-maps"}
+
+
+@pytest.mark.parametrize(
+    ("steps", "step_hours", "visited"), [(400, 0.25, 24), (70, 0.4, 24), (13, 2.0, 12), (6, 0.25, 2)]
+)
+def test_a_steady_regret_is_flat_by_hour_however_often_each_hour_is_visited(steps, step_hours, visited):
+    explanation = dataclasses.replace(
+        baselines.explain("myopic", gym.make(ISLANDED, steps=8, demand={"volatility": 0}), 2),
+        model=mg_env.make_model(ISLANDED, steps=steps, step_hours=step_hours, demand={"start_hour": 23}),
+        regrets=np.full((steps, 2), 3 * step_hours),
+        states=dict.fromkeys("xy", np.arange(2.0 * steps)),
+    )
+    shown = explanation.to_dict()
+    assert sum(shown["by_hour"]) == pytest.approx(3 * steps * step_hours)
+    assert len(set(np.round(shown["by_hour"], 9)) - {0}) > 1
+    assert [one for one in shown["by_hour_per_visit"] if one is not None] == pytest.approx([3] * visited)
+    assert np.nanmax(np.abs(explanation.by_hour_per_visit(3) - 3)) < 1e-9
+    heights = np.array([bar.get_height() for bar in explanation.figures()["regret"].axes[0].patches])
+    assert heights[heights > 0] == pytest.approx([3] * visited)
 
 
 def test_the_oracle_has_nothing_to_explain_and_hindsight_cannot_be():
