@@ -15,6 +15,7 @@ nav:
       - Bring your own agent: own-agent.md
       - Enter the leaderboard: leaderboard.md
       - Fit your own site: own-data.md
+      - Measured episodes and backtests: backtests.md
       - Run a study: studies.md
       - Add a model: adding-a-model.md
       - Contribute: contributing.md

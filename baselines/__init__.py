@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from baselines.core.progress import show_progress
     from baselines.core.registry import methods, register_methods, solve
     from baselines.core.storage import load
+    from baselines.evaluation.backtest_figure import backtest_figure
     from baselines.evaluation.backtesting import backtest
     from baselines.evaluation.datasets import make_dataset
     from baselines.evaluation.explaining import Decision, Explanation, explain
@@ -42,6 +43,7 @@ __all__ = [
     "Study",
     "TunedRule",
     "backtest",
+    "backtest_figure",
     "explain",
     "load",
     "make_dataset",

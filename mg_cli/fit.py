@@ -1,6 +1,7 @@
 """`mg-env fit`."""
 
 import inspect
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -31,6 +32,9 @@ def fit(
     ] = 0.25,
     model_step_hours: Annotated[float | None, typer.Option(help="The environments' step.")] = None,
     as_json: arguments.Json = False,
+    noise: Annotated[
+        str, typer.Option(help="gaussian, learnt, or auto to choose on the validation part.")
+    ] = "auto",
     **read_options: Any,
 ) -> None:
     """Fit a site's demand to its readings, and propose a plant for it."""
@@ -44,7 +48,9 @@ def fit(
     given = {key: value for key, value in read_options.items() if value is not None}
     with output.working():
         try:
-            site = fit_site(data, test_share=test_share, model_step_hours=model_step_hours, **given)
+            site = fit_site(
+                data, test_share=test_share, model_step_hours=model_step_hours, noise=noise, **given
+            )
         except InputError as error:
             raise InputError(as_flags(str(error))) from None
         notes = [as_flags(note) for note in site.summary["notes"]]
@@ -58,8 +64,15 @@ def fit(
     if as_json:
         output.print_json(site.summary | {"notes": notes})
         return
-    figures = [(key, number(value, 4)) for key, value in site.summary.items() if key != "notes"]
+    figures = [
+        (key, f"{value:,}" if isinstance(value, int) else number(value, 4))
+        for key, value in site.summary.items()
+        if type(value) in (int, float)
+    ]
     output.print_table(("", ""), figures)
+    print(site.summary["noise_reason"])
+    if out and site.summary["held_out_hours"]:
+        print(f"Next: mg-env backtest {site.summary['suggested_env']} --config {shlex.quote(str(out))}")
 
 
 def _with_a_flag_for_each_read_option() -> inspect.Signature:

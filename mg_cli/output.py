@@ -112,7 +112,12 @@ def print_report(report: Report, as_json: bool, **extra: Any) -> None:
     played = f"measured {report.split} windows" if report.split else "episodes"
     print(f"{report.policy}{kind} on {report.env}, {report.episodes:,} {played}")
     print_table(("", ""), [(name, text) for name, text in fields.items() if text])
-    for warning in report.warnings:
+    print_warnings(report.warnings)
+
+
+def print_warnings(messages: Iterable[str]) -> None:
+    """Each once, unless the reader has just seen it on standard error."""
+    for warning in dict.fromkeys(messages):
         if not (warning in _warned and _streams_meet()):
             print(f"Warning: {warning}")
 

@@ -26,7 +26,7 @@ Interval = Callable[[np.ndarray], float | None]  # Samples, to the half-width of
 class Scorer:
     """Scores many policies on one set of scenarios. The oracle and the rules are played only once.
 
-    The arguments are those of `score`.
+    The arguments are those of `score`. `split` gives measured windows in place of any that `env` has.
     """
 
     def __init__(
@@ -37,13 +37,15 @@ class Scorer:
         seed: int = Pool.TEST,
         options: Mapping[str, Any] | None = None,
         wrapper: Wrapper | None = None,
+        split: Split | None = None,
     ) -> None:
         self.model, self._env, self._wrapper = model_of(env), env, wrapper
         require_whole_episodes(read_stack(env, self.model), self.model)
         self.scenarios = Scenarios.of(self.model, episodes, seed, options)
-        self.split = None if options else split_of(env)
+        self.split = None if options else split or split_of(env)
         self.interval: Interval = serial_ci95 if self.split else ci95
         if self.split:
+            self.split.require_fits(self.model)
             self.scenarios, self.split = _distinct_windows(self.split, episodes, seed)
         self._costs: dict[str, np.ndarray] = {}
         self._reference: Solution | None = None  # The default oracle's, once it has been played.

@@ -13,7 +13,7 @@ def with_readings(settings: DieselSettings) -> DieselSettings:
     """The settings with every file read into them. Raises `InputError` if one is unusable."""
     demand = settings.demand.with_series(settings.steps, settings.step_hours)
     if demand.learn_from is not None:
-        learnt = demand.learn_from.learn(settings.step_hours)
+        learnt = demand.learn_from.learn(settings.step_hours, demand.start_hour)
         demand = demand.model_copy(update={"learnt": learnt, "learn_from": None})
     return settings.model_copy(update={"demand": demand})
 

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from mg_env.chain import LearntDemand
 from mg_env.profiles import SiteDemand
 from mg_env.settings import Section
-from mg_env.site.history import History
+from mg_env.site.history import History, LearntOrGaussian
 
 
 class Battery(Section):
@@ -116,7 +116,7 @@ class Demand(SiteDemand):
         return self
 
 
-class DieselSettings(Section):
+class DieselSettings(LearntOrGaussian):
     """All settings of a diesel microgrid. Costs are in `currency`."""
 
     # A float32 observation tells two million steps apart.

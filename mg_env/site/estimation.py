@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mg_env.data import Readings
+from mg_env.demand import DemandProcess, demand_paths
 from mg_env.errors import InputError
 
 _MOST_PROFILE_POINTS = 96
 _FEWEST_DAYS = 2
 _HIGHEST_PERSISTENCE = 1 - 1e-6
 _LOWEST_PERSISTENCE = 0.01  # For the exact form, in which no persistence means infinite reversion.
+_LEAST_REVERSION = 1e-4  # Per hour. The solar home needs a variance in the long run.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,22 @@ class DemandFit:
     def exact_volatility(self) -> float:
         decay = 2 * self.exact_reversion
         return self.shock_kw * math.sqrt(decay / -math.expm1(-decay * self.step_hours))
+
+    def settings(self, model_name: str) -> dict[str, Any]:
+        """The keys of a model's `demand` that hold this fit, to five digits."""
+        if model_name == "finite_fuel":
+            reversion, volatility = rounded(self.exact_reversion, 5), self.exact_volatility
+        else:
+            reversion = min(max(rounded(self.reversion, 5), _LEAST_REVERSION), 1 / self.step_hours)
+            volatility = self.volatility
+        daily_kw = [rounded(value, 5) for value in self.daily_kw]
+        return {"daily_kw": daily_kw, "reversion": reversion, "volatility": rounded(volatility, 5)}
+
+    def paths_kw(self, steps: int, seeds: np.ndarray) -> np.ndarray:
+        """Simulated demand from midnight, by scenario and step."""
+        times = np.linspace(0, 24, self.daily_kw.size, endpoint=False)
+        forecast_kw = np.interp(self.step_hours * np.arange(steps + 1), times, self.daily_kw, period=24)
+        return demand_paths(DemandProcess(forecast_kw, self.persistence, self.shock_kw, math.inf), seeds)
 
     def deviations_kw(self, readings: Readings, rows: int) -> np.ndarray:
         return _deviations_kw(self.daily_kw, readings, rows)
@@ -84,6 +103,11 @@ def fit_demand(readings: Readings, rows: int | None = None) -> DemandFit:
     return DemandFit(
         step_hours, daily_kw, persistence, math.sqrt(shocks_kw @ shocks_kw / (before.size - points))
     )
+
+
+def rounded(value: float, digits: int) -> float:
+    """To so many significant digits."""
+    return float(f"{value:.{digits}g}")
 
 
 def _measured_kw(readings: Readings, rows: int) -> np.ndarray:

@@ -7,12 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mg_env.chain import LearntDemand
 from mg_env.data import Readings, ReadOptions, read_readings
 from mg_env.data.reader import Files, file_paths
-from mg_env.errors import InputError
+from mg_env.errors import InputError, unknown_name
 from mg_env.files import write_text
+from mg_env.site.choosing import NOISES, choose_noise
+from mg_env.site.describing import held_out_difference, load_figures
 from mg_env.site.estimation import DemandFit, fit_demand
-from mg_env.site.proposal import site_toml
+from mg_env.site.history import next_start_row
+from mg_env.site.learning import learn_demand
+from mg_env.site.proposal import site_toml, suggested_env
+from mg_env.site.record import train_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,26 +28,30 @@ _SHORTEST_DEFAULT_STEP_HOURS = 0.25
 
 @dataclass(frozen=True, eq=False)
 class SiteFit:
+    """What `fit_site` found. `summary` holds the figures that `mg-env fit` prints."""
+
     file: Path
     options: ReadOptions
     readings: Readings  # At the environments' step.
     fitted_rows: int  # Of `readings`. The rest are held out for backtests.
-    demand: DemandFit
+    demand: DemandFit  # The Gaussian fit, which finite fuel uses even where the noise is learnt.
     summary: dict[str, Any]  # Of the file at its own step.
     more_files: tuple[Path, ...] = ()  # Those after `file`, if the site has several.
+    learnt: LearntDemand | None = None  # Where the noise is learnt.
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the commented TOML that the diesel and finite-fuel environments take as `config`."""
+        """Write the commented TOML that the diesel, finite-fuel and solar-home ids take as `config`."""
         files = [self.file, *self.more_files]
-        text = site_toml(files, self.options, self.readings, self.fitted_rows, self.demand, Path(path))
-        write_text(path, text)
+        fit = (self.readings, self.fitted_rows, self.demand, self.learnt)
+        write_text(path, site_toml(files, self.options, *fit, Path(path)))
 
     def figure(self) -> "Figure":
-        """The fit against the data: profile, autocorrelation and residuals."""
+        """The whole record, simulated weeks beside real ones, and the statistics of both."""
         from mg_env.site.drawing import fit_figure
 
         name = self.file.name + (f" and {len(self.more_files)} more" if self.more_files else "")
-        return fit_figure(name, self.readings, self.fitted_rows, self.demand)
+        noise = self.learnt or self.demand
+        return fit_figure(name, self.readings, train_rows(self.fitted_rows), self.fitted_rows, noise)
 
 
 def fit_site(
@@ -49,6 +59,7 @@ def fit_site(
     *,
     test_share: float = 0.25,
     model_step_hours: float | None = None,
+    noise: str = "auto",
     **options: Any,
 ) -> SiteFit:
     """Fit a site's residual demand to its readings.
@@ -58,13 +69,21 @@ def fit_site(
         test_share: The last part of the readings, which the fit never sees.
         model_step_hours: The environments' step. By default it is the file's, or a quarter of an hour where
             that divides a finer file.
+        noise: "gaussian", "learnt", or "auto" for the one that better forecasts the validation part, which
+            is the last quarter before the test part. It is then fitted to all before the test part.
         options: The keys of `mg_env.data.ReadOptions`.
 
+    Returns:
+        The fit, whose `save` writes a site file.
+
     Raises:
-        InputError: If the files cannot be read without doubt, or hold under two days of demand to fit.
+        InputError: If the files cannot be read without doubt, or hold too little demand to fit: two days
+            for Gaussian noise, and seven for learnt.
     """
     if not 0 <= test_share < 1:
         raise InputError(f"test_share must be at least 0 and below 1, not {test_share}")
+    if noise not in ("auto", *NOISES):
+        raise unknown_name("noise", noise, ("auto", *NOISES))
     read_options = ReadOptions.from_layers(options)
     paths = file_paths(file)
     original = read_readings(paths, read_options)
@@ -92,15 +111,26 @@ def fit_site(
         if readings is original
         else fit_demand(original, round(rows * readings.step_hours / original.step_hours))
     )
+    choice = choose_noise(readings, train_rows(rows), rows) if noise == "auto" else None
+    learnt = None
+    if (choice.noise if choice else noise) == "learnt":
+        learnt = learn_demand(readings, rows, next_start_row(readings, rows, 0.0))
+    difference = held_out_difference(readings, rows)
     summary = {
         "rows": original.rows,
         "step_hours": original.step_hours,
         "mean_kw": float(np.nanmean(original.residual_kw)),
+        **load_figures(original),
+        "noise": "gaussian" if learnt is None else "learnt",
+        "noise_reason": choice.reason if choice else "The kind of noise was given.",
+        **{f"{name}_crps_kw": choice and choice.crps_kw.get(name) for name in NOISES},
         "reversion": own.reversion,
         "volatility": own.volatility,
         "model_step_hours": readings.step_hours,
         "fitted_hours": rows * readings.step_hours,
         "held_out_hours": (readings.load_kw.size - rows) * readings.step_hours,
-        "notes": list(readings.notes),
+        "held_out_unlike_the_rest": difference is not None,
+        "suggested_env": suggested_env(readings, rows),
+        "notes": [*readings.notes, *([difference] if difference else [])],
     }
-    return SiteFit(paths[0], read_options, readings, rows, demand, summary, tuple(paths[1:]))
+    return SiteFit(paths[0], read_options, readings, rows, demand, summary, tuple(paths[1:]), learnt)

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from mg_env.chain import LearntDemand
 from mg_env.data import Readings, ReadOptions
 from mg_env.public_data import is_public_name
 from mg_env.settings import SITE_FORMAT_VERSION
-from mg_env.site.estimation import DemandFit
-from mg_env.site.record import READER_VERSION
+from mg_env.site.describing import is_household
+from mg_env.site.estimation import DemandFit, rounded
+from mg_env.site.record import READER_VERSION, train_rows
 
 _HORIZON_HOURS = 168
 # Round figures for a small diesel set. The file asks its reader to replace them.
@@ -25,26 +27,36 @@ def site_toml(
     readings: Readings,
     fitted_rows: int,
     demand: DemandFit,
+    learnt: LearntDemand | None,
     path: Path,
 ) -> str:
     """The text to save at `path`, for a demand fitted to the first rows of the readings in `files`."""
     residual_kw = _without_lone_peaks(readings.residual_kw[:fitted_rows])
     typical_kw = float(np.nanmean(np.abs(residual_kw)))
     deficits_kw = residual_kw[residual_kw > 0] if (residual_kw > 0).any() else np.array([typical_kw])
-    rating_kw, battery_kwh = _rounded(1.25 * deficits_kw.max(), 2), _rounded(4 * typical_kw, 2)
-    limited_kw = _rounded(np.quantile(deficits_kw, 0.8), 2)
+    rating_kw, battery_kwh = rounded(1.25 * deficits_kw.max(), 2), rounded(4 * typical_kw, 2)
+    limited_kw = rounded(np.quantile(deficits_kw, 0.8), 2)
     weekly_kwh = _HORIZON_HOURS * deficits_kw.sum() / np.isfinite(residual_kw).sum()
     idle_l_per_hour = _IDLE_L_PER_RATED_KWH * rating_kw
     full_load_cost = _PRICE_PER_L * (idle_l_per_hour + _L_PER_KWH * rating_kw)
-    profile = ", ".join(repr(_rounded(value, 5)) for value in demand.daily_kw)
+    stepped, exact = demand.settings("diesel"), demand.settings("finite_fuel")
+    profile = ", ".join(map(repr, stepped["daily_kw"]))
+    home_kwh = rounded(_daily_shift_kwh(residual_kw, demand.step_hours) or battery_kwh, 2)
     options = read_options.model_dump(exclude_defaults=True)
     reader_lines = "".join(f"read.{key} = {_toml(value)}\n" for key, value in options.items())
     first_file, *more_files = (_relative(file, path.parent) for file in files)
     more_files_line = f"more_files = {_toml(more_files)}\n" if more_files else ""
+    declined_line, learnt_table = "", ""
+    if learnt is not None:
+        declined_line = 'demand.learnt = "none"  # this model has only Gaussian noise\n'
+        learnt_table = (
+            f"\n# Learnt noise, which replaces the profile and the Gaussian above.\n{learnt.to_toml()}"
+        )
     return f"""\
-# A site for mg-env's diesel and finite-fuel environments: pass it as --config.
+# A site for mg-env's diesel, finite-fuel and solar-home environments: pass it as --config.
 # The demand is fitted. The plant and the prices are a first guess: replace them with your own.
 format_version = {SITE_FORMAT_VERSION}
+suggested_env = "{suggested_env(readings, fitted_rows)}"  # by the size of the load
 
 step_hours = {demand.step_hours!r}
 steps = {round(_HORIZON_HOURS / demand.step_hours)}  # a week
@@ -55,8 +67,8 @@ currency = "€"
 daily_kw = [
 {textwrap.fill(profile, 100, initial_indent="    ", subsequent_indent="    ")}
 ]
-reversion = {min(_rounded(demand.reversion, 5), 1 / demand.step_hours)!r}  # per hour
-volatility = {_rounded(demand.volatility, 5)!r}  # kW per √hour
+reversion = {stepped["reversion"]!r}  # per hour
+volatility = {stepped["volatility"]!r}  # kW per √hour
 
 [battery]
 capacity_kwh = {battery_kwh!r}  # four hours of the typical imbalance; see `mg-env study battery`
@@ -64,7 +76,7 @@ initial_soc = 0.5
 
 # Only the diesel environments read these tables.
 [models.diesel]
-terminal_cost = {_rounded(full_load_cost / rating_kw, 2)!r}  # per kWh that the battery ends below its start
+terminal_cost = {rounded(full_load_cost / rating_kw, 2)!r}  # per kWh that the battery ends below its start
 unserved_cost = 100.0  # per kWh
 
 [models.diesel.battery]
@@ -77,31 +89,60 @@ taper_soc = 1.0  # no taper
 
 [models.diesel.generator]
 max_kw = {rating_kw!r}  # a quarter above the peak, or less if that stands alone
-min_kw = {_rounded(rating_kw / 10, 2)!r}
-start_cost = {_rounded(full_load_cost / 4, 2)!r}  # a quarter of an hour at full load
+min_kw = {rounded(rating_kw / 10, 2)!r}
+start_cost = {rounded(full_load_cost / 4, 2)!r}  # a quarter of an hour at full load
 initially_on = false
 
 [models.diesel.fuel]
 price_per_l = {_PRICE_PER_L!r}
 curve = "polynomial"
-coefficients = [{_rounded(idle_l_per_hour, 3)!r}, {_L_PER_KWH!r}]  # litres an hour: when running, and per kW
+coefficients = [{rounded(idle_l_per_hour, 3)!r}, {_L_PER_KWH!r}]  # litres an hour: when running, and per kW
 
 # Only the finite-fuel environments read this table.
 [models.finite_fuel]
 # The same noise, for a model that steps it exactly.
-demand.reversion = {_rounded(demand.exact_reversion, 5)!r}
-demand.volatility = {_rounded(demand.exact_volatility, 5)!r}
-limited_kw = {limited_kw!r}  # four deficits in five are smaller
-discomfort_cost = {_rounded(3 / limited_kw, 2)!r}  # per hour and squared kW unserved
-tank.capacity_l = {_rounded(0.35 * weekly_kwh, 2)!r}  # for part of a week's deficit
-fuel.idle_l_per_hour = {_rounded(0.35 * limited_kw, 2)!r}
+demand.reversion = {exact["reversion"]!r}
+demand.volatility = {exact["volatility"]!r}
+{declined_line}limited_kw = {limited_kw!r}  # four deficits in five are smaller
+discomfort_cost = {rounded(3 / limited_kw, 2)!r}  # per hour and squared kW unserved
+tank.capacity_l = {rounded(0.35 * weekly_kwh, 2)!r}  # for part of a week's deficit
+fuel.idle_l_per_hour = {rounded(0.35 * limited_kw, 2)!r}
 
-# The readings that `mg-env backtest` replays. The fit saw only those before test_from_hour.
+# Only the solar home reads these tables.
+[models.solar_home.battery]
+capacity_kwh = {home_kwh!r}  # what a typical day can move from surplus to deficit, if it has both
+max_charge_kw = {home_kwh / 2!r}
+max_discharge_kw = {home_kwh / 2!r}
+charge_efficiency = 0.95
+discharge_efficiency = 0.95
+
+[models.solar_home.grid]
+import_price_per_kwh = [0.1, 0.2, 0.2, 0.2]  # for even parts of the day, so cheaper before 06:00
+export_price_per_kwh = 0.05
+max_import_kw = "none"
+max_export_kw = "none"
+
+# The readings that backtests and splits replay. The fit saw only those before test_from_hour.
 [data]
 file = {_toml(first_file)}
 {more_files_line}reader_version = {READER_VERSION}
-test_from_hour = {fitted_rows * demand.step_hours!r}  # counted from the first reading
-{reader_lines}"""
+validation_from_hour = {train_rows(fitted_rows) * demand.step_hours!r}  # counted from the first reading
+test_from_hour = {fitted_rows * demand.step_hours!r}
+{reader_lines}{learnt_table}"""
+
+
+def suggested_env(readings: Readings, fitted_rows: int) -> str:
+    """The solar home for a household, and the islanded grid for any larger site."""
+    return "Microgrid-SolarHome-v0" if is_household(readings, fitted_rows) else "Microgrid-Islanded-v0"
+
+
+def _daily_shift_kwh(residual_kw: np.ndarray, step_hours: float) -> float:
+    """The median over days of the lesser of surplus and deficit, or 0 where that is a trifle."""
+    per_day = round(24 / step_hours)
+    days_kw = np.nan_to_num(residual_kw[: residual_kw.size // per_day * per_day]).reshape(-1, per_day)
+    deficit_kwh, surplus_kwh = (step_hours * side.clip(min=0).sum(axis=1) for side in (days_kw, -days_kw))
+    shift_kwh = float(np.median(np.minimum(deficit_kwh, surplus_kwh)))
+    return shift_kwh if shift_kwh > 0.1 * deficit_kwh.mean() else 0.0
 
 
 def _without_lone_peaks(residual_kw: np.ndarray) -> np.ndarray:
@@ -109,10 +150,6 @@ def _without_lone_peaks(residual_kw: np.ndarray) -> np.ndarray:
     ordered_kw = np.sort(residual_kw[np.isfinite(residual_kw)])
     lowest_kw, highest_kw = min(ordered_kw[2], 0), max(ordered_kw[-3], 0)
     return residual_kw.clip(1.25 * lowest_kw, 1.25 * highest_kw) if lowest_kw or highest_kw else residual_kw
-
-
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 def _toml(value: Any) -> str:

@@ -15,7 +15,7 @@ from mg_env.errors import InputError
 from mg_env.settings import Section, read_config
 
 READER_VERSION = 2
-VALIDATION_SHARE = 0.25  # Of the readings before the test part.
+_VALIDATION_SHARE = 0.25  # Of the readings before the test part.
 
 
 class SiteData(Section):
@@ -69,7 +69,7 @@ class Record:
         data, step_hours, count = self.data, self.readings.step_hours, self.readings.load_kw.size
         validation_hour = data.validation_from_hour
         if validation_hour is None:
-            validation_hour = (1 - VALIDATION_SHARE) * data.test_from_hour
+            validation_hour = (1 - _VALIDATION_SHARE) * data.test_from_hour
         # A step that spans the start of a part belongs to neither side.
         first_hour, last_hour = {
             "train": (0.0, validation_hour),
@@ -78,6 +78,11 @@ class Record:
         }[part]
         first, stop = math.ceil(first_hour / step_hours - 1e-6), math.floor(last_hour / step_hours + 1e-6)
         return range(first, min(stop, count))
+
+
+def train_rows(fitted_rows: int) -> int:
+    """Where the validation part of so many fitted rows begins."""
+    return round((1 - _VALIDATION_SHARE) * fitted_rows)
 
 
 def read_record(config: str | os.PathLike[str], step_hours: float) -> Record:

@@ -22,7 +22,7 @@ def with_readings(settings: SolarHomeSettings) -> SolarHomeSettings:
     """The settings with every file read into them."""
     demand = settings.demand.with_series(settings.steps, settings.step_hours)
     if demand.learn_from is not None:
-        learnt = demand.learn_from.learn(settings.step_hours)
+        learnt = demand.learn_from.learn(settings.step_hours, demand.start_hour)
         demand = demand.model_copy(update={"learnt": learnt, "learn_from": None})
     # A file may move the first step's hour, and with it the prices, so they are checked again.
     return settings if demand is settings.demand else settings.from_layers(dict(settings), {"demand": demand})

@@ -9,7 +9,7 @@ from mg_env.chain import LearntDemand
 from mg_env.limits import MOST_STEPS
 from mg_env.profiles import SiteDemand
 from mg_env.settings import Section
-from mg_env.site.history import History
+from mg_env.site.history import History, LearntOrGaussian
 
 DailyPrices = Annotated[
     tuple[float, ...], BeforeValidator(lambda value: (value,) if type(value) in (int, float) else value)
@@ -77,7 +77,7 @@ class Demand(SiteDemand):
     )
 
 
-class SolarHomeSettings(Section):
+class SolarHomeSettings(LearntOrGaussian):
     """All settings of a solar home. Costs are in `currency`."""
 
     steps: int = Field(default=336, ge=1, le=MOST_STEPS, description="The length of an episode")

@@ -39,7 +39,7 @@ QUICK_COMMANDS = {
     "--markdown out/board.md --csv out/board.csv --html out/board.html",
     "dataset": f"dataset {_SHORT} dp-v0 --out out/data",
     "fit": "fit meter.csv --out out/fitted.toml",
-    "backtest": "backtest Microgrid-Islanded-v0 --config backtest.toml",
+    "backtest": "backtest Microgrid-Islanded-v0 --config backtest.toml --figures out/pictures",
     "study": "study start-cost --config site.toml --episodes 4 --option values=[1,2] --out out/study",
     "front": f"front --set steps=4 {_SEARCH} --weightings 4 --episodes 4 "
     "--out out/front.npz --csv out/front.csv --figures out/pictures",

@@ -43,3 +43,18 @@ def test_the_flags_in_a_refusal_work_as_they_are_printed(mg):
 def test_other_commands_name_the_readers_keys(mg):
     Path("meter.csv").write_text("time,load\n01/02/2024 00:00,1\n01/02/2024 01:00,2\n")
     assert "demand.read.day_first=true" in mg("solve Microgrid-Village-v0 --set demand.file=meter.csv", 2)
+
+
+def test_a_household_goes_from_its_file_to_measured_scores(mg, readings_file):
+    readings_file(20, size=0.02, change=lambda residual_kw: residual_kw[400:].fill(0.4))
+    fitted = mg("fit readings.csv --out site.toml --noise learnt")
+    assert "Next: mg-env backtest Microgrid-SolarHome-v0 --config site.toml" in fitted
+    site = "Microgrid-SolarHome-v0 --config site.toml --set steps=24 --set grid.max_import_kw=0.3"
+    oracle = mg(f"backtest {site} --json")["reports"][0]
+    assert oracle["metrics"]["unserved_kwh"] > 0
+    assert re.search(rf" dp .* {oracle['metrics']['unserved_cost']:.2f} ", mg(f"backtest {site}"))
+    scored = mg(f"score {site} dp --split test --json")
+    assert (scored["episodes"], scored["mean_cost"]) == (5, oracle["mean_cost"])
+    assert "above hindsight" in mg(f"score {site} dp --split validation")
+    assert "--config" in mg("score Microgrid-SolarHome-v0 dp --split test", 2)
+    assert "walks forward" in mg(f"backtest {site} --refit-days 7", 2)

@@ -285,7 +285,8 @@ def test_explanations_rollouts_and_replays_use_the_wrappers():
 
 def test_a_backtest_plays_a_policy_through_its_wrappers_and_the_oracle_without(monkeypatch):
     windows = masked().unwrapped.model.weather(np.arange(3, dtype=np.uint64))
-    monkeypatch.setattr(baselines.evaluation.backtesting, "held_out_windows", lambda *_: windows)
+    split = mg_env.Split("test", None, windows, np.arange(3.0), 3, 0.25, 0.0)
+    monkeypatch.setattr(baselines.evaluation.backtesting, "open_split", lambda *_: split)
     oracle, own, *_ = baselines.backtest(Smoothed(masked()), "site.toml", [sensitive])
     assert own.costs == pytest.approx(own_loop(sensitive, Smoothed(masked()), 3))
     assert oracle.costs == pytest.approx(scored("dp", masked(), 3))

@@ -108,6 +108,8 @@ def test_a_site_moves_with_its_readings_and_keeps_the_readers_options(tmp_path):
         (2, {}, "needs 48 h of readings, and has 36 h"),
         (9, {"test_share": 1}, "test_share"),
         (9, {"model_step_hours": 0.25}, "too coarse"),
+        (9, {"noise": "learnt"}, "needs 168 h of readings, and has 162 h"),
+        (9, {"noise": "learned"}, "did you mean 'learnt'"),
         (9, {"laod": "x"}, "did you mean 'load'"),
     ],
 )
@@ -135,7 +137,7 @@ def test_a_site_file_that_cannot_be_used_names_the_cause(readings_file, tmp_path
 
 @pytest.mark.parametrize("name", ["rye", "ouessant"])
 def test_measured_sites_go_from_file_to_backtest_and_sizing(measured_data, tmp_path, name):
-    mg_env.fit_site(measured_data / f"{name}.csv").save(tmp_path / "site.toml")
+    mg_env.fit_site(measured_data / f"{name}.csv", noise="gaussian").save(tmp_path / "site.toml")
     model = mg_env.make_model(ISLANDED, config=tmp_path / "site.toml", steps=48)
     costs = {report.policy: report.mean_cost for report in baselines.backtest(model, tmp_path / "site.toml")}
     assert costs["hindsight"] < costs["dp"] < costs["myopic"]
