@@ -16,11 +16,14 @@ _WEEKENDS = tuple((day, (day + 1) % 7)[:length] for length in (1, 2) for day in 
 _FIRST_PREDICTED_DAY = 14
 _FEWEST_WEEKS, _MOST_WEEKS = 4, 52
 _STANDARD_ERRORS = 2.0  # By which a richer calendar must predict better.
-_LEAST_WEIGHT = 1e-6  # Days of other seasons still serve a time of day that this season never measured.
+# Days of other seasons still count a little, so that a policy knows what to do when demand leaves its season.
+_LEAST_WEIGHT = 0.005
 
 
 @dataclass(frozen=True)
 class Calendar:
+    """Which days are alike: those near each other in the year, and those of one kind."""
+
     season_days: float | None = None  # A day this far away in the year counts 1/e as much.
     weekend: tuple[int, ...] = ()  # Days of the week; the first reading's is 0.
 

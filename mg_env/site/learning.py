@@ -19,7 +19,6 @@ _NEIGHBOURS = 60  # The kernel in the level is as wide as the distance to this m
 _FEWEST_DAYS, _FEWEST_MOVES = 7, 5
 _ROW_TOTAL = 10_000
 _LEAST_SPREAD = 1e-3  # As a share of the largest demand, so that an observation tells the nodes apart.
-_IN_SEASON = 0.05  # Days that count less than this do not stretch the levels.
 
 
 def learn_demand(readings: Readings, rows: int | None = None, for_row: int | None = None) -> LearntDemand:
@@ -71,7 +70,7 @@ def learn_demand(readings: Readings, rows: int | None = None, for_row: int | Non
     measured = (demand_kw - mean_kw[kind, slot]) / spread_kw.clip(min=least_kw)[kind, slot]
     importance = calendar.weights(days, for_day)[day]
 
-    levels = _levels(measured, importance)
+    levels = _levels(measured[np.isfinite(measured)])
     weights = _weights(levels, measured, importance, slot, slots)
     # Smoothing moves the chain's own mean and variance a little, so put them back at every time of day.
     settled = settled_probabilities(levels, weights / weights.sum(axis=2, keepdims=True), slots)
@@ -89,9 +88,8 @@ def learn_demand(readings: Readings, rows: int | None = None, for_row: int | Non
     )
 
 
-def _levels(measured: np.ndarray, importance: np.ndarray) -> np.ndarray:
-    known = np.isfinite(measured)
-    values = measured[known & (importance >= _IN_SEASON * importance[known].max())]
+def _levels(values: np.ndarray) -> np.ndarray:
+    """Nodes that span the readings of every season."""
     quantiles = np.quantile(values, (np.arange(_LEVELS // 2) + 0.5) / (_LEVELS // 2))
     return (
         np.unique(np.append(quantiles, np.linspace(values.min(), values.max(), _LEVELS // 2)).round(2)) + 0.0

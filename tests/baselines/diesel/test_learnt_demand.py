@@ -6,6 +6,7 @@ import pytest
 import baselines
 import mg_env
 from baselines.diesel import DynamicProgramme, path_bound
+from benchmarks.learnt_demand import fitted, weekly_costs
 
 ISLANDED = "Microgrid-Islanded-v0"
 pytestmark = pytest.mark.filterwarnings("error::baselines.AccuracyWarning")
@@ -126,3 +127,9 @@ def test_other_methods_are_refused_with_one_to_use(method):
 def test_an_option_for_gaussian_demand_is_refused():
     with pytest.raises(mg_env.InputError, match="nodes_per_shock has no effect"):
         baselines.solve(tiny(0), nodes_per_shock=4)
+
+
+@pytest.mark.parametrize(("file", "most"), [("rye.csv", 954), ("ouessant.csv", 82_206)])
+def test_the_cost_of_a_measured_sites_held_out_weeks(measured_data, file, most):
+    learnt, _, weeks_kw = fitted(measured_data / file)
+    assert weekly_costs("dp", learnt, weeks_kw).mean() <= most

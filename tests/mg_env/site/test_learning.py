@@ -111,3 +111,10 @@ def test_days_that_are_all_alike_give_no_noise(day_kw):
 def test_too_little_data_is_named(readings, rows, message):
     with pytest.raises(InputError, match=message):
         learn_demand(readings, rows)
+
+
+def test_the_levels_of_one_season_reach_the_demands_of_another():
+    demand_kw = skewed_kw(365) + 30 * np.cos(np.arange(365 * 24) * 2 * np.pi / 8766)
+    summer = learn_demand(readings_of(demand_kw), for_row=24 * 182).chain(24, 1, 0)
+    assert summer.summary().forecast_kw.mean() < -10
+    assert summer.nodes_kw(0).max() > 30
