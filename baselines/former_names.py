@@ -1,7 +1,7 @@
-"""Keeps importable, under the names that they were released with, the modules that have moved."""
+"""The modules that have moved, by the names that they were released with.
 
-import importlib
-import sys
+Renamed settings, options and outputs are in `mg_env.former_names`.
+"""
 
 _MOVED_TO = {
     "core": "cache oracle progress registry resources storage",
@@ -10,9 +10,14 @@ _MOVED_TO = {
     "sources tables",
 }
 
-
-def keep_importable() -> None:
-    for folder, names in _MOVED_TO.items():
-        for name in names.split():
-            module = sys.modules[f"baselines.{name}"] = importlib.import_module(f"baselines.{folder}.{name}")
-            setattr(sys.modules["baselines"], name, module)
+MODULES = {
+    "baselines.district.allotted": "baselines.district.resource_subproblem",
+    "baselines.district.planner": "baselines.district.pdhg",
+    "baselines.district.priced": "baselines.district.price_subproblem",
+    "baselines.grid_tied.geometry": "baselines.grid_tied.pareto",
+    "baselines.grid_tied.narrowing": "baselines.grid_tied.bound_tightening",
+} | {
+    f"baselines.{name}": f"baselines.{folder}.{name}"
+    for folder, names in _MOVED_TO.items()
+    for name in names.split()
+}

@@ -18,16 +18,18 @@ if TYPE_CHECKING:
 
 def front(
     env: arguments.Env = "Microgrid-GridTied-v0",
-    load: Annotated[Path | None, typer.Option(help="A saved emodps solution, in place of a search.")] = None,
+    load: Annotated[Path | None, typer.Option(help="Read a saved front instead of searching.")] = None,
     options: arguments.Options = None,
     pick: Annotated[
         str | None, typer.Option(help="A row of the front, or high-revenue, low-emissions or balanced.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="Save the front, acting as the picked policy.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Save the front; it acts as the picked policy.")] = None,
     csv: Annotated[Path | None, typer.Option(help="Write every policy's objectives to this file.")] = None,
     figures: Annotated[Path | None, typer.Option(help="Draw the front into this folder.")] = None,
     episodes: arguments.EpisodeCount = DEFAULT_EPISODES,
-    weightings: Annotated[int, typer.Option(min=4, help="How many dp solves for the reference front.")] = 64,
+    weightings: Annotated[
+        int, typer.Option(min=4, help="How many weightings to solve for the reference front.")
+    ] = 64,
     reference_point: Annotated[
         tuple[float, float, float] | None,
         typer.Option(metavar="REVENUE KG KWH", help="The worst objectives that count towards hypervolume."),
@@ -37,7 +39,7 @@ def front(
     as_json: arguments.Json = False,
     overwrite: arguments.Overwrite = False,
 ) -> None:
-    """Search for the trade-offs between revenue, emissions and shed load, and pick a policy."""
+    """Search for the Pareto front of revenue, emissions and unserved energy, and pick a policy."""
     from baselines import grid_tied  # Late, so that other commands need not wait for its solvers.
 
     model = arguments.model_from(env, config, assignments)
@@ -76,11 +78,13 @@ def _loaded(path: Path, model: Model, options: list[str] | None) -> "PolicySearc
 
 
 def _print_summary(summary: dict[str, Any], currency: str) -> None:
-    revenue, emissions_kg, shed_kwh = summary["reference_point"].values()
+    worst = summary["reference_point"]
+    revenue, emissions_kg, unserved_kwh = worst["revenue"], worst["emissions_kg"], worst["unserved_kwh"]
     print(f"{summary['policies']:,} emodps policies on {summary['env']}, {summary['episodes']:,} episodes")
     print(
         f"{summary['hypervolume_share']:.1%} of the reference hypervolume, "
-        f"from revenue {revenue:,g} {currency}, {emissions_kg:,g} kg emitted and {shed_kwh:,.1f} kWh shed"
+        f"from revenue {revenue:,g} {currency}, {emissions_kg:,g} kg emitted "
+        f"and {unserved_kwh:,.1f} kWh unserved"
     )
     print(f"More weightings could enlarge the reference by about {summary['reference_headroom']:.1%}")
     rows = [
@@ -89,10 +93,10 @@ def _print_summary(summary: dict[str, Any], currency: str) -> None:
             "" if point["row"] is None else str(point["row"]),
             f"{point['revenue']:,.2f}",
             f"{point['emissions_kg']:,.0f}",
-            f"{point['shed_kwh']:,.1f}",
+            f"{point['unserved_kwh']:,.1f}",
             f"{point['reliability']:.1%}",
         )
         for name, point in summary["points"].items()
     ]
-    header = ("Policy", "Row", f"Revenue ({currency})", "Emissions (kg)", "Shed (kWh)", "Reliability")
+    header = ("Policy", "Row", f"Revenue ({currency})", "Emissions (kg)", "Unserved (kWh)", "Reliability")
     output.print_table(header, rows)

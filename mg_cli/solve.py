@@ -23,7 +23,9 @@ _EPISODES_AFTER_CTRL_C = 20
 
 def solve(
     env: arguments.Env,
-    method: Annotated[str | None, typer.Option(help="By default, the environment's oracle.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="The method to use. By default, the environment's oracle.")
+    ] = None,
     options: arguments.Options = None,
     episodes: arguments.EpisodeCount = DEFAULT_EPISODES,
     out: Annotated[Path | None, typer.Option(help="Save the oracle to this file.")] = None,
@@ -60,7 +62,7 @@ def solve(
 
 
 def save_oracle(oracle: baselines.Oracle, path: Path) -> None:
-    """An interrupted solution is not whole, so it goes beside an earlier file and not in its place."""
+    """Save an oracle. An interrupted one goes beside an existing file, and does not replace it."""
     if oracle.solution.interrupted and path.is_file() and path.stat().st_size and not is_stream(path):
         others = (path.with_stem(f"{path.stem}-interrupted-{number}") for number in itertools.count(1))
         earlier, path = path, next(other for other in others if not os.path.lexists(other))

@@ -8,7 +8,7 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """Something the user gave cannot be used. The message names the cause."""
+    """Something that the user gave cannot be used. It is a `ValueError` whose message names the cause."""
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

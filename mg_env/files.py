@@ -21,7 +21,7 @@ _LOCK = ".lock"
 
 @contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A draft, with the suffix of `path`, that takes its place when the block succeeds.
+    """Yield a temporary file, with the suffix of `path`, that replaces `path` when the block succeeds.
 
     A symbolic link stays, and its target is replaced. A pipe or a device is sent the finished draft.
     Raises `InputError` if the file cannot be written, as on a full disk; what was there then stays.
@@ -47,7 +47,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
-    """Fail now, and not after the work whose result was to go there."""
+    """Raise `InputError` if `path` cannot be written. Call it before the work whose result goes there."""
     try:
         if is_stream(path):
             return
@@ -59,7 +59,7 @@ def require_writable(path: str | os.PathLike[str]) -> None:
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"cannot write {path}: it is read-only")
         target.parent.mkdir(parents=True, exist_ok=True)
-        # One try: on Windows, `tempfile` takes a denied folder for a taken name, and tries billions more.
+        # Not `tempfile`: on Windows, it mistakes a denied folder for a name in use, and retries endlessly.
         probe = _draft_in(target.parent, "")
         probe.touch(exist_ok=False)
         probe.unlink()
@@ -68,7 +68,7 @@ def require_writable(path: str | os.PathLike[str]) -> None:
 
 
 def require_room(folder: Path, size_bytes: int) -> None:
-    """Take the room and give it back, for a writer that cannot survive a full disk. Raises `OSError`."""
+    """Raise `OSError` unless the folder has this much space, for a writer that cannot survive a full disk."""
     probe = _draft_in(folder, "")
     try:
         with probe.open("xb") as file:
@@ -88,7 +88,7 @@ def is_stream(path: str | os.PathLike[str]) -> bool:
 
 
 def _descriptor_of(path: str | os.PathLike[str]) -> int | None:
-    """That of standard output or error, if `path` is a name for it, as /dev/stdout is."""
+    """Return the descriptor of standard output or error, if `path` names it, as /dev/stdout does."""
     for descriptor in (1, 2) if Path(path).is_symlink() else ():
         with contextlib.suppress(OSError):
             if os.path.samestat(os.stat(path), os.fstat(descriptor)):

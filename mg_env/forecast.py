@@ -37,22 +37,33 @@ class Forecast:
 
     def __call__(self, observations: np.ndarray, step: int) -> np.ndarray:
         """One observation, or rows of them, with the forecast as it stands at `step`."""
-        ahead = self._known[step + 1 : step + 1 + self.steps].ravel()
-        rows = np.broadcast_to(ahead, (*observations.shape[:-1], ahead.size))
+        coming = self._known[step + 1 : step + 1 + self.steps].ravel()
+        rows = np.broadcast_to(coming, (*observations.shape[:-1], coming.size))
         return np.concatenate([observations, rows], axis=-1, dtype=np.float32)
 
     def of(self, model: Model) -> "Forecast":
-        """The same for `model`: the scorer plays a wrapper on other settings than it was made for."""
+        """Return this forecast for `model`. The scorer may play a wrapper on other settings than its own."""
         return self if model is self.model else Forecast(model, self.steps)
 
 
 class ForecastObservation(MicrogridWrapper, gym.utils.RecordConstructorArgs):
-    """Appends the known forecasts and prices of the next `steps` steps to the observation.
+    """Appends the known forecasts and prices of the coming steps to the observation.
 
-    They follow the model's own columns, the nearest step first, each as `model.known_ahead()` gives it.
-    They are the same in every scenario, so they reveal no weather. Given a vector environment, it makes
-    a `VectorForecastObservation`. Raises `InputError` if `env` is no microgrid, or its model knows nothing
-    in advance.
+    They follow the model's own columns, the nearest step first, each as `model.known_ahead()` gives it. They
+    are the same in every scenario, so they reveal nothing random.
+
+    Args:
+        env: A microgrid environment. Given a vector one, this makes a `VectorForecastObservation`.
+        steps: How many steps after the current one to include.
+
+    Raises:
+        InputError: If `env` is not a microgrid with flat observations, or its model has no forecast.
+
+    Example:
+        >>> import gymnasium as gym, mg_env
+        >>> env = gym.make("Microgrid-IslandedDaily-v0")
+        >>> env.observation_space.shape, mg_env.ForecastObservation(env, steps=4).observation_space.shape
+        ((6,), (10,))
     """
 
     def __new__(cls, env: Any = None, steps: int = 1) -> Any:
@@ -76,7 +87,15 @@ class ForecastObservation(MicrogridWrapper, gym.utils.RecordConstructorArgs):
 
 
 class VectorForecastObservation(MicrogridVectorWrapper):
-    """The twin of `ForecastObservation` for a native vector environment, in any autoreset mode."""
+    """`ForecastObservation` for a native vector environment, in any autoreset mode.
+
+    Args:
+        env: A microgrid from `gym.make_vec`.
+        steps: How many steps after the current one to include.
+
+    Raises:
+        InputError: If `env` is not a native vector microgrid, or its model has no forecast.
+    """
 
     def __init__(self, env: VectorEnv, steps: int = 1) -> None:
         super().__init__(env, "ForecastObservation")
@@ -93,11 +112,11 @@ class VectorForecastObservation(MicrogridVectorWrapper):
 
     def step(self, actions: Any) -> Any:
         batch = self._microgrid.episodes.batch
-        closing = batch.step + 1
+        final_step = batch.step + 1
         observations, *rest, info = self.env.step(actions)
         if isinstance(info, list):  # From DictInfoToList.
             for one in (one for one in info if "final_obs" in one):
-                one["final_obs"] = self.forecast(one["final_obs"], closing)
+                one["final_obs"] = self.forecast(one["final_obs"], final_step)
         elif "final_obs" in info:
-            info["final_obs"] = np.fromiter(self.forecast(np.stack(info["final_obs"]), closing), object)
+            info["final_obs"] = np.fromiter(self.forecast(np.stack(info["final_obs"]), final_step), object)
         return self.forecast(observations, batch.step), *rest, info

@@ -52,7 +52,7 @@ def _solved(env_id: str, settings_json: str, method: str) -> Oracle:
 
 
 def _worth_keeping(solution: Solution) -> bool:
-    """One that stopped short may do better another time, and one that filled the cache would empty it."""
+    """Return whether to cache a solution. It must be complete, slow to compute, and not too large."""
     size = sum(array.nbytes for array in solution.arrays.values())
     slow = (solution.solve_seconds or 0) > _WORTH_KEEPING_SECONDS + size / _BYTES_WORTH_A_SECOND
     stopped = not solution.converged or solution.details.get("stopped") in ("time limit", "failed")
@@ -61,7 +61,7 @@ def _worth_keeping(solution: Solution) -> bool:
 
 @functools.cache
 def _source_digest(module_name: str) -> str:
-    """Of the code around a top-level module: an edited solver must not be answered from the cache."""
+    """Return a digest of a top-level module's code, so that an edited solver is not read from the cache."""
     module = sys.modules.get(module_name)
     if folders := getattr(module, "__path__", None):
         files = {file for folder in folders for file in Path(folder).rglob("*.py")}

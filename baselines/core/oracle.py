@@ -30,24 +30,45 @@ class AccuracyWarning(UserWarning):
 
     @classmethod
     def issue(cls, messages: Iterable[str]) -> None:
+        """Warn with each message.
+
+        Args:
+            messages: Whole sentences.
+        """
         for message in messages:
             warnings.warn(message, cls, stacklevel=1)  # From one place, so that Python shows each once.
 
 
 @dataclass
 class Solution:
-    """All that a solver found. It is plain data, so that it is saved without pickle."""
+    """Everything that a solver found. It is plain data, so it is saved without pickle.
+
+    Costs are expected totals per episode, in the model's currency.
+
+    Attributes:
+        arrays: The tables, cuts or parameters from which the policy acts.
+        value: The solver's own estimate of the optimal cost. It is not a bound.
+        lower_bound: A lower bound on the optimal cost, if the method has one.
+        upper_bound: An upper bound on the optimal cost, if the method has one.
+        details: Further figures as JSON data, which are shown with the report.
+        solve_seconds: The time that solving took, without compilation.
+        estimated_error_percent: The solver's estimate of its own error, from refining its grid.
+        certified_gap_percent: The most by which the policy's cost exceeds `lower_bound`.
+        warnings: Whole sentences, which are shown wherever the solution is.
+        converged: False if an iterative method stopped short of its tolerance. It then counts as a policy,
+            and not as an oracle.
+    """
 
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
-    value: float | None = None  # The solver's own figure for the optimum: no bound.
+    value: float | None = None
     lower_bound: float | None = None
     upper_bound: float | None = None
-    details: dict[str, Any] = field(default_factory=dict)  # JSON, shown with the report.
+    details: dict[str, Any] = field(default_factory=dict)
     solve_seconds: float | None = None
-    estimated_error_percent: float | None = None  # The solver's own estimate, from refining its grid.
-    certified_gap_percent: float | None = None  # How far its policy's cost is above `lower_bound`, at most.
-    warnings: list[str] = field(default_factory=list)  # Whole sentences, shown wherever the solution is.
-    converged: bool = True  # An iterative method that stopped short of its tolerance is no oracle.
+    estimated_error_percent: float | None = None
+    certified_gap_percent: float | None = None
+    warnings: list[str] = field(default_factory=list)
+    converged: bool = True
 
     @property
     def interrupted(self) -> bool:
@@ -55,7 +76,14 @@ class Solution:
         return self.details.get("stopped") == "interrupted"
 
     def mark_interrupted(self, method: str) -> Self:
-        """Record that this is only what `method` had when Ctrl-C stopped it, and so no oracle."""
+        """Record that Ctrl-C stopped the solver, so that this solution does not count as an oracle.
+
+        Args:
+            method: The method's name, for the warning.
+
+        Returns:
+            This solution.
+        """
         self.details["stopped"], self.converged = "interrupted", False
         self.warnings.append(f"{method} was interrupted: this is the best that it had found.")
         return self
@@ -69,16 +97,26 @@ def require_solvable(model: Model) -> None:
 class Oracle(Generic[ModelType, OptionsType]):
     """A method applied to one model. It acts from observations, as any other policy does.
 
-    `kind` is "oracle" for a solver of the problem itself, "policy" for one that plans on a
-    simplification, "rule" for one that plans nothing, and "bound" for `Hindsight`.
+    `baselines.solve` and `baselines.load` return one. To add a method, subclass this, set `method`, write
+    `compute` and `act`, and pass the class to `register_methods`.
+
+    Args:
+        model: The model that was solved.
+        options: The method's options, an instance of `options_type`.
+        solution: What `compute` returned.
+
+    Attributes:
+        method: The name by which `solve` finds the method.
+        kind: "oracle" for a solver of the problem itself, "policy" for one that plans on a simplification,
+            "rule" for one that does not plan, and "bound" for a `Hindsight` solver.
+        options_type: The `Section` that declares the method's options.
+        figure_names: The keys of `figures()`, so that their files can be checked before solving.
     """
 
     method: ClassVar[str]
     kind: Kind = "oracle"
     options_type: ClassVar[type[Section]] = Section
-    figure_names: ClassVar[
-        tuple[str, ...]
-    ] = ()  # Of `figures`, so that their files are checked before solving.
+    figure_names: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, model: ModelType, options: OptionsType, solution: Solution) -> None:
         self.model = model
@@ -89,31 +127,67 @@ class Oracle(Generic[ModelType, OptionsType]):
 
     @classmethod
     def unsuitable(cls, model: ModelType) -> str | None:
-        """Why the method does not apply to these settings, if it does not."""
+        """Return the reason why the method does not apply to a model, or None if it applies.
+
+        Args:
+            model: The model, with its settings.
+        """
         return None
 
     @classmethod
     def compute(cls, model: ModelType, options: OptionsType) -> Solution:
-        """The offline work. A rule has none."""
+        """Do the method's offline work. A rule has none.
+
+        Args:
+            model: The model to solve.
+            options: The validated options.
+
+        Returns:
+            All that `act` needs, with any value and bounds.
+        """
         return Solution()
 
     def act(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
-        """An action for each row of observations. The rows may be at different steps."""
+        """Choose actions for a batch of observations, without the checks that `predict` makes.
+
+        Args:
+            observations: float32 rows of observations. The rows may be at different steps.
+            masks: Boolean rows of the admissible discrete actions, or None.
+
+        Returns:
+            An action for each row.
+        """
         raise NotImplementedError
 
     def estimate_bound(self) -> LowerBound | None:
-        """A lower bound on the optimum that takes further work, where the method has one.
+        """Compute a lower bound on the optimal cost. Subclasses write this, and users call `bound`.
 
-        Raises `BoundWithheld` where it cannot vouch for one on these settings.
+        Returns:
+            The bound, or None if the method has none that takes further work.
+
+        Raises:
+            BoundWithheld: If the method cannot guarantee a bound on these settings.
         """
         return None
 
     def figures(self) -> dict[str, "Figure"]:
-        """Pictures of the solution, by name."""
+        """Return Matplotlib figures of the solution, by name."""
         return {}
 
     @classmethod
     def solve(cls, model: ModelType, options: OptionsType) -> Self:
+        """Run and time `compute`. Most users call `baselines.solve` instead.
+
+        Args:
+            model: The model to solve.
+            options: An instance of `options_type`.
+
+        Returns:
+            The solved method.
+
+        Raises:
+            InputError: If the problem is too large, or its costs overflow.
+        """
         if cls.kind != "rule":
             require_solvable(model)
         with reliable_interrupts(), stopwatch() as seconds:
@@ -127,7 +201,12 @@ class Oracle(Generic[ModelType, OptionsType]):
         return cls(model, options, solution)
 
     def bound(self) -> LowerBound | None:
-        """Estimate the lower bound once, and keep it in the solution if it is the best so far."""
+        """Compute the method's lower bound once. It replaces `solution.lower_bound` if it is higher.
+
+        Returns:
+            The bound. It is None if the method has none, or withholds it;
+            `solution.details["bound_withheld"]` then gives the reason.
+        """
         solution = self.solution
         if "bound" not in solution.details:
             try:
@@ -144,6 +223,7 @@ class Oracle(Generic[ModelType, OptionsType]):
 
     @property
     def value(self) -> float | None:
+        """The solver's own estimate of the optimal cost per episode, if it has one."""
         return self.solution.value
 
     def predict(
@@ -154,7 +234,22 @@ class Oracle(Generic[ModelType, OptionsType]):
         deterministic: bool = True,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, None]:
-        """Stable-Baselines3's `predict`, for one observation or a batch."""
+        """Choose an action, with the interface of Stable-Baselines3's `predict`.
+
+        Args:
+            observation: One observation, or a batch of rows.
+            state: Ignored, since the policy has no memory.
+            episode_start: Ignored.
+            deterministic: Ignored, since the policy is always deterministic.
+            action_masks: The admissible discrete actions, from `env.action_masks()`. By default they are
+                worked out from the observation.
+
+        Returns:
+            The action, or one for each row; and None in place of a recurrent state.
+
+        Raises:
+            InputError: If the observation or the masks do not fit the model.
+        """
         shape = self.model.observation_space.shape
         observations = self.model.without_forecast(np.asarray(observation, np.float32))
         if observations.shape[-1:] != shape or observations.ndim > 2:
@@ -167,7 +262,14 @@ class Oracle(Generic[ModelType, OptionsType]):
         return (actions if observations.ndim == 2 else actions[0]), None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file, which `baselines.load` reads without running any code from it."""
+        """Write the oracle to one file, which `baselines.load` reads without running any code from it.
+
+        Args:
+            path: The file, by convention ending in `.npz`.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         header = {
             "env": self.model.env_id,
             "settings": self.model.settings.model_dump(mode="json"),
@@ -187,45 +289,78 @@ class Oracle(Generic[ModelType, OptionsType]):
 
 
 class Explainer(ABC):
-    """What an oracle with a value function adds, to say where another policy loses money."""
+    """The methods that an oracle with a value function adds, so that `explain` can use it."""
 
     @abstractmethod
     def action_values(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """For each row, the expected cost from here on of this admissible action, and then the oracle's."""
+        """Return Q(s, a) for each row: the expected cost of the action, and of following the oracle after it.
+
+        Args:
+            observations: Rows of observations.
+            actions: An admissible action for each row.
+        """
 
     @abstractmethod
     def physical_states(self, observations: np.ndarray) -> dict[str, np.ndarray]:
-        """The state behind each observation, less the time, by names with units. The two chief ones first."""
+        """Return the state variables other than time, by names with units, the two most important first.
+
+        Args:
+            observations: Rows of observations.
+        """
 
     @abstractmethod
     def describe_action(self, observation: np.ndarray, action: np.ndarray) -> str:
-        """An action as an order in physical units, such as "start at 6.5 kW"."""
+        """Return an action in words and physical units, such as "start at 6.5 kW".
+
+        Args:
+            observation: One observation.
+            action: The action that was taken there.
+        """
 
     @abstractmethod
     def control_maps(self, policies: Mapping[str, Any]) -> "Figure":
-        """What each named policy does across the states, side by side."""
+        """Return a figure of what each policy does across the states, side by side.
+
+        Args:
+            policies: Policies without memory, by the names to show.
+        """
 
 
 @dataclass
 class Plans:
-    """The best actions for known weather, and what the planner says that they cost."""
+    """The best actions for known weather, and their costs.
 
-    actions: np.ndarray  # (episodes, steps, *action shape)
-    costs: np.ndarray  # (episodes,)
-    allowances: np.ndarray | float = 0.0  # How far a grid may have put `costs` above the true minimum.
+    Attributes:
+        actions: The actions, with shape (episodes, steps, *action shape).
+        costs: Each episode's cost according to the solver, in the model's currency.
+        allowances: The most by which each cost may exceed the true minimum, as through a grid's error.
+        warnings: Whole sentences, which are shown with the report.
+        bound_withheld: If `costs` minus `allowances` is not a guaranteed lower bound, the reason.
+    """
+
+    actions: np.ndarray
+    costs: np.ndarray
+    allowances: np.ndarray | float = 0.0
     warnings: list[str] = field(default_factory=list)
-    bound_withheld: str | None = None  # Why `costs` less `allowances` cannot be vouched for as a bound.
+    bound_withheld: str | None = None
 
 
 class Hindsight(Oracle[ModelType, OptionsType]):
-    """Plans each episode knowing its weather. That is a bound on the optimum, and no policy."""
+    """Plans each episode with perfect foresight. Its mean cost is a lower bound on the optimum.
+
+    It is not a policy, because it sees the future. Pass it to `score`, which replays its plans.
+    """
 
     method = "hindsight"
     kind: Kind = "bound"
 
     def plan(self, weather: np.ndarray) -> Plans:
-        """Plans for rows of `model.weather`. The scorer replays them through the environment."""
+        """Return the best plan for each episode.
+
+        Args:
+            weather: A row for each episode, as `model.weather` returns.
+        """
         raise NotImplementedError
 
     def act(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
-        raise InputError(f"{self.method} sees the future, so it is no policy: pass it to baselines.score")
+        raise InputError(f"{self.method} sees the future, so it is not a policy: pass it to baselines.score")

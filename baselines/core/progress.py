@@ -20,7 +20,13 @@ _display: ContextVar[Progress | None] = ContextVar("display", default=None)
 
 @contextmanager
 def show_progress() -> Iterator[None]:
-    """Show the progress of all solving, scoring and training in this block."""
+    """Show the progress of all solving, scoring and training in a `with` block, on standard error.
+
+    Example:
+        >>> import baselines
+        >>> with baselines.show_progress():
+        ...     rule = baselines.solve("Microgrid-Islanded-v0", "myopic")
+    """
     console = Console(stderr=True)
     display = Progress(
         TextColumn("{task.description}", markup=False),

@@ -19,7 +19,13 @@ _METHODS: dict[str, str | Sequence[type[Oracle]]] = {
 
 
 def register_methods(model_name: str, oracles: str | Sequence[type[Oracle]]) -> None:
-    """Give a model its methods, the default first: a list of classes, or its "module:name"."""
+    """Give a model its methods.
+
+    Args:
+        model_name: The model's `name`.
+        oracles: The `Oracle` classes, the default first. A "module:name" of such a list is imported on first
+            use.
+    """
     _METHODS[model_name] = oracles
 
 
@@ -31,7 +37,22 @@ def _all_methods(model_name: str) -> dict[str, type[Oracle]]:
 
 
 def methods(env: Any) -> dict[str, type[Oracle]]:
-    """The methods that apply to an environment or an id, the default first."""
+    """List the methods that apply to an environment.
+
+    Args:
+        env: An environment, a model or an id.
+
+    Returns:
+        Each method's class by its name, the default first.
+
+    Raises:
+        InputError: If `env` is not a microgrid or a known id.
+
+    Example:
+        >>> import baselines
+        >>> list(baselines.methods("Microgrid-SolarHome-v0"))
+        ['dp', 'mpc', 'self-consumption', 'tuned-rule', 'hindsight']
+    """
     model = make_model(env)
     return {name: one for name, one in _all_methods(model.name).items() if one.unsuitable(model) is None}
 
@@ -49,12 +70,38 @@ def find_method(env: Any, method: str | None) -> type[Oracle]:
 
 
 def solve(env: Any, method: str | None = None, **options: Any) -> Oracle:
-    """Solve an environment, or an id at its defaults. Keywords are the method's own options."""
+    """Solve an environment with one of its methods.
+
+    Args:
+        env: An environment, a model, or an id at its default settings.
+        method: A name from `methods(env)`. By default, the environment's oracle.
+        **options: The method's own options, which `mg-env list ENV` describes.
+
+    Returns:
+        A policy with `predict` and `save`. Its `solution` holds the value and any bounds, as expected costs
+        per episode in the model's currency.
+
+    Raises:
+        InputError: If the method is unknown or does not apply, an option is unknown or impossible, or the
+            problem would not fit in memory.
+
+    Warns:
+        AccuracyWarning: If the solver did not reach its tolerance.
+
+    Example:
+        >>> import baselines, gymnasium as gym
+        >>> env = gym.make("Microgrid-Islanded-v0", steps=24)
+        >>> oracle = baselines.solve(env, "dp")
+        >>> observation, info = env.reset(seed=0)
+        >>> action, _ = oracle.predict(observation, action_masks=info["action_mask"])
+        >>> env.action_space.contains(action), oracle.value > 0
+        (True, True)
+    """
     return solve_with(make_model(env), method, options)
 
 
 def solve_in_full(env: Any, method: str | None = None, **options: Any) -> Oracle:
-    """`solve`, as one step of a larger job. Ctrl-C stops that job: half an oracle is no yardstick."""
+    """Solve as one step of a larger job. Ctrl-C stops that job, which must not use a partial solution."""
     oracle = solve(env, method, **options)
     if oracle.solution.interrupted:
         raise KeyboardInterrupt

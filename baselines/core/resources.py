@@ -26,17 +26,17 @@ def thread_map(work: Callable[[Item], Result], items: Sequence[Item], descriptio
 
 
 def spread(work: Callable[[np.ndarray], None], count: int, least: int) -> None:
-    """Deal the indices below `count` among the cores, at least `least` to each, and `work` on each hand.
+    """Split the indices below `count` among the cores, at least `least` to each, and `work` on each part.
 
     For work on shared arrays. After Ctrl-C those are in no known state until another call has filled them.
     """
     wait_for_abandoned_writers()
-    hands = max(1, min(_cores(), count // least))
-    if hands == 1:
+    threads = max(1, min(_cores(), count // least))
+    if threads == 1:
         work(np.arange(count))
         return
-    jobs = [functools.partial(work, np.arange(hand, count, hands)) for hand in range(hands)]
-    with in_threads(jobs, hands, share_arrays=True) as results:
+    jobs = [functools.partial(work, np.arange(thread, count, threads)) for thread in range(threads)]
+    with in_threads(jobs, threads, share_arrays=True) as results:
         list(results)
 
 

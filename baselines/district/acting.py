@@ -1,4 +1,4 @@
-"""What the district's policies share, and the online policy (equation 23) on nodal value functions."""
+"""What the district's policies share, and the online policy on nodal value functions (equation 23)."""
 
 from typing import TypeVar
 
@@ -20,12 +20,14 @@ _HEATER_MARGIN = 2e-6  # Of a tank's capacity: more than float32 rounding, so no
 
 
 def safe_actions(model: DistrictModel, powers_kw: np.ndarray) -> np.ndarray:
-    """The actions for these powers."""
+    """Return the actions for these powers, with a margin on the heaters that covers rounding."""
     margin_kw = _HEATER_MARGIN * model.stores["is_tank"] * model.stores["max_kwh"] / model.step_hours
     return model.actions_for(powers_kw + margin_kw)
 
 
 class DistrictOracle(Oracle[DistrictModel, Options]):
+    """A district policy that decides in physical units."""
+
     def act(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
         return safe_actions(self.model, self.decide(*self.model.decode(observations)))
 
@@ -71,6 +73,7 @@ def _clear(
     demand_kw: np.ndarray,
     powers_kw: np.ndarray,
 ) -> None:
+    """Fill the given rows of `powers_kw` with the powers at which the houses' bids clear."""
     houses = battery_of.size
     length = len(empty_order(max(separable.shape[-1], joint.shape[-1])))
     orders, ends = np.empty((houses, length, 5)), np.empty(houses, np.int64)
@@ -89,18 +92,18 @@ def _clear(
                 stores[house], stores[battery], table, not is_joint,
                 levels_kwh[row, house], levels_kwh[row, battery], demand_kw[row, house, HOT_WATER], order,
             )  # fmt: skip
-            for stretch in range(1, last + 1):
-                order[stretch, WORTH] = min(order[stretch, WORTH], order[stretch - 1, WORTH])
+            for segment in range(1, last + 1):
+                order[segment, WORTH] = min(order[segment, WORTH], order[segment - 1, WORTH])
             ends[house], stairs[house] = last, 0
-            floor = 0.0
-            for stretch in range(last, -1, -1):
-                if order[stretch, WORTH] > floor:
-                    load_kw = order[stretch, HEATER_KW] + order[stretch, BATTERY_KW]
-                    kinks[house, stairs[house]] = floor
+            threshold = 0.0
+            for segment in range(last, -1, -1):
+                if order[segment, WORTH] > threshold:
+                    load_kw = order[segment, HEATER_KW] + order[segment, BATTERY_KW]
+                    kinks[house, stairs[house]] = threshold
                     loads_kw[house, stairs[house]] = demand_kw[row, house, ELECTRICITY] + load_kw
                     stairs[house] += 1
-                    floor = order[stretch, WORTH]
-                    if floor >= tariff:
+                    threshold = order[segment, WORTH]
+                    if threshold >= tariff:
                         break
 
         settle(network, tariff, bids, prices, received_kw)
@@ -109,13 +112,13 @@ def _clear(
         for house in range(houses):
             order = orders[house]
             heater_kw, battery_kw = order[0, HEATER_KW], order[0, BATTERY_KW]
-            for stretch in range(1, ends[house] + 1):
-                more_heat_kw = order[stretch, HEATER_KW] - heater_kw
-                more_charge_kw = order[stretch, BATTERY_KW] - battery_kw
+            for segment in range(1, ends[house] + 1):
+                more_heat_kw = order[segment, HEATER_KW] - heater_kw
+                more_charge_kw = order[segment, BATTERY_KW] - battery_kw
                 spare_kw = received_kw[house] - demand_kw[row, house, ELECTRICITY] - heater_kw - battery_kw
                 share = (
                     1.0
-                    if order[stretch, WORTH] > tariff
+                    if order[segment, WORTH] > tariff
                     else min(spare_kw / (more_heat_kw + more_charge_kw), 1.0)
                 )
                 if share <= 0:

@@ -1,33 +1,33 @@
-"""The houses' bids for power under `fvi`, and what each store gets when they have been cleared.
+"""The houses' bids for power under `fvi`, and what each store gets once the market has cleared.
 
-A *stretch* is a range of a store's power over which a kWh has one worth.
+A *segment* is a range of a store's power over which the marginal value of a kWh is constant.
 """
 
 import numpy as np
 
-from baselines.district.continuation import PLENTY, PREMIUM, cell_at
+from baselines.district.continuation import BASE, PREMIUM, cell_at
 from mg_env.district import physics
 from mg_env.district.demand import ELECTRICITY
 from mg_env.district.market import Bids, settle
 from mg_env.district.network import Network
 from mg_env.jit import kernel
 
-_WIDTH_KW, _YIELD = 2, 3  # Columns of a stretch, after PLENTY and PREMIUM.
-_BID, _KW, _STORE = range(3)  # Columns of a house's order.
-_LEAST_WORTH = 1e-9  # Of the tariff. A kWh never does harm, so a store takes what would be spilled.
+_WIDTH_KW, _EFFICIENCY = 2, 3  # Columns of a segment, after PLENTY and PREMIUM.
+_BID, _KW, _STORE = range(3)  # Columns of a house's merit order.
+_LEAST_WORTH = 1e-9  # Of the tariff. So that a store takes energy that would otherwise be curtailed.
 
 
 @kernel
-def list_stretches(
+def list_segments(
     stores: np.ndarray,
     knots_kwh: np.ndarray,
     worths: np.ndarray,
     idle: np.ndarray,
     least_kw: np.ndarray,
-    stretches: np.ndarray,
+    segments: np.ndarray,
     lengths: np.ndarray,
 ) -> None:
-    """Fill in each store's least power, and its stretches from there to its most."""
+    """Fill `least_kw` with each store's lowest power, and `segments` and `lengths` with those above it."""
     for index in range(stores.size):
         store, rest_kwh, length = stores[index], idle[index], 0
         least_kw[index], most_kw = physics.power_range(store, rest_kwh)
@@ -37,11 +37,11 @@ def list_stretches(
         while level_kwh < top_kwh:
             dry, discharging = store.is_tank and level_kwh < 0, level_kwh < rest_kwh
             end_kwh = min(0.0 if dry else knots_kwh[index, cell + 1], rest_kwh if discharging else top_kwh)
-            kept = 1 / store.discharge_yield if discharging else store.charge_yield
-            stretches[index, length, PLENTY] = store.unserved_cost if dry else worths[index, cell, PLENTY]
-            stretches[index, length, PREMIUM] = 0.0 if dry else worths[index, cell, PREMIUM]
-            stretches[index, length, _WIDTH_KW] = (end_kwh - level_kwh) / (kept * store.hours)
-            stretches[index, length, _YIELD] = kept
+            efficiency = 1 / store.discharge_yield if discharging else store.charge_yield
+            segments[index, length, BASE] = store.unserved_cost if dry else worths[index, cell, BASE]
+            segments[index, length, PREMIUM] = 0.0 if dry else worths[index, cell, PREMIUM]
+            segments[index, length, _WIDTH_KW] = (end_kwh - level_kwh) / (efficiency * store.hours)
+            segments[index, length, _EFFICIENCY] = efficiency
             cell += end_kwh >= knots_kwh[index, cell + 1]
             level_kwh, length = end_kwh, length + 1
         lengths[index] = length
@@ -55,7 +55,7 @@ def trade(
     tariff: float,
     demand_kw: np.ndarray,
     least_kw: np.ndarray,
-    stretches: np.ndarray,
+    segments: np.ndarray,
     lengths: np.ndarray,
     scarcities: np.ndarray,
     orders: np.ndarray,
@@ -63,12 +63,15 @@ def trade(
     prices: np.ndarray,
     powers_kw: np.ndarray,
 ) -> float:
-    """Fill in the prices and powers at these scarcities. Returns the cost of imports and lines."""
+    """Clear the market at these scarcities, and return the cost of imports and lines.
+
+    Fills `prices` and `powers_kw`. `orders` and `bids` are scratch space.
+    """
     stairs, kinks, loads_kw = bids
     houses = battery_of.size
     sizes, firm_kw, received_kw = np.zeros(houses, np.int64), np.empty(houses), np.empty(houses)
     for house in range(houses):
-        # Merge the two stores' stretches into the house's order, the highest bid first.
+        # Merge the two stores' segments into the house's merit order, the highest bid first.
         battery, in_tank, in_battery, size = battery_of[house], 0, 0, 0
         powers_kw[house] = least_kw[house]
         firm_kw[house] = demand_kw[house, ELECTRICITY]
@@ -79,20 +82,18 @@ def trade(
         while True:
             tank_bid = battery_bid = -1.0
             if in_tank < lengths[house]:
-                worth = (
-                    stretches[house, in_tank, PLENTY] + scarcities[house] * stretches[house, in_tank, PREMIUM]
-                )
+                worth = segments[house, in_tank, BASE] + scarcities[house] * segments[house, in_tank, PREMIUM]
                 worth = min(max(worth, _LEAST_WORTH * tariff), stores[house].unserved_cost)
-                tank_bid = worth * stretches[house, in_tank, _YIELD]
+                tank_bid = worth * segments[house, in_tank, _EFFICIENCY]
             if battery >= 0 and in_battery < lengths[battery]:
-                worth = stretches[battery, in_battery, PLENTY]
-                worth += scarcities[battery] * stretches[battery, in_battery, PREMIUM]
-                battery_bid = max(worth, _LEAST_WORTH * tariff) * stretches[battery, in_battery, _YIELD]
+                worth = segments[battery, in_battery, BASE]
+                worth += scarcities[battery] * segments[battery, in_battery, PREMIUM]
+                battery_bid = max(worth, _LEAST_WORTH * tariff) * segments[battery, in_battery, _EFFICIENCY]
             if tank_bid >= max(battery_bid, 0.0):
-                bid, width_kw, index = tank_bid, stretches[house, in_tank, _WIDTH_KW], house
+                bid, width_kw, index = tank_bid, segments[house, in_tank, _WIDTH_KW], house
                 in_tank += 1
             elif battery_bid >= 0:
-                bid, width_kw, index = battery_bid, stretches[battery, in_battery, _WIDTH_KW], battery
+                bid, width_kw, index = battery_bid, segments[battery, in_battery, _WIDTH_KW], battery
                 in_battery += 1
             else:
                 break
@@ -105,13 +106,13 @@ def trade(
                 orders[house, size, _STORE] = index
                 size += 1
 
-        sizes[house], stair, floor = size, 0, 0.0
+        sizes[house], stair, threshold = size, 0, 0.0
         for place in range(size - 1, -1, -1):
-            if orders[house, place, _BID] > floor:
-                kinks[house, stair], loads_kw[house, stair] = floor, load_kw
-                stair, floor = stair + 1, orders[house, place, _BID]
+            if orders[house, place, _BID] > threshold:
+                kinks[house, stair], loads_kw[house, stair] = threshold, load_kw
+                stair, threshold = stair + 1, orders[house, place, _BID]
             load_kw -= orders[house, place, _KW]
-        kinks[house, stair], loads_kw[house, stair], stairs[house] = floor, firm_kw[house], stair + 1
+        kinks[house, stair], loads_kw[house, stair], stairs[house] = threshold, firm_kw[house], stair + 1
 
     hourly = settle(network, tariff, bids, prices, received_kw)
 

@@ -1,7 +1,8 @@
-"""One step of `fvi`: the least of the step's cost plus the continuation value, over all houses together.
+"""One Bellman step of `fvi`: minimise the step's cost plus the continuation value, over all houses together.
 
-At a given scarcity, each house bids for power and the environment's own settlement clears the bids. Higher
-bids fill the stores, which makes energy less scarce. Regula falsi finds the scarcity that bears itself out.
+At a given scarcity (see `continuation`), each house bids for power, and the environment's own market clears
+the bids. Higher bids fill the stores, which makes energy less scarce. The solution is a fixed point, at which
+the resulting scarcity equals the assumed one. Regula falsi finds it.
 """
 
 from typing import NamedTuple
@@ -9,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.core.resources import spread
-from baselines.district.bidding import list_stretches, trade
+from baselines.district.bidding import list_segments, trade
 from baselines.district.continuation import (
-    PLENTY,
+    BASE,
     PREMIUM,
     Continuation,
     cell_at,
     reserve_value,
     scarcity_at,
-    whole,
+    total_worth,
 )
 from mg_env.district import DistrictModel, physics
 from mg_env.district.demand import HOT_WATER
@@ -25,11 +26,11 @@ from mg_env.district.market import empty_bids
 from mg_env.district.network import Network
 from mg_env.jit import inline_kernel, kernel
 
-_GRAIN = 0.3  # Of the noise in a step.
-_FINEST_GRAIN, _COARSEST_GRAIN = 0.002, 0.02
+_RESOLUTION = 0.3  # Of the noise in a step.
+_FINEST_RESOLUTION, _COARSEST_RESOLUTION = 0.002, 0.02
 _MOST_ROUNDS = 7
 _CLOSE_ENOUGH = 4e-3  # For the scarcity.
-_TRIED, _ERROR, _PULL = range(3)  # Of an end of a bracket.
+_TRIED, _ERROR, _WEIGHT = range(3)  # Of an end of a bracket.
 
 
 class Cleared(NamedTuple):
@@ -50,13 +51,13 @@ class Market:
         self.groups = model.members.argmax(axis=0)[model.stores["house"]]  # Of each store.
         surprises_kw = (model.atoms.demand_kw - model.atoms.mean_kw[:, :, None]).sum(axis=3)
         noise_kwh = model.step_hours * np.sqrt((model.atoms.weights * surprises_kw**2).sum(axis=2).mean())
-        # The finest detail that matters in a value function, as a share of a store's range. Noise blurs the
-        # rest.
-        grain = _GRAIN * noise_kwh / model.stores["max_kwh"][: model.nodes].mean()
-        self.grain = float(np.clip(grain, _FINEST_GRAIN, _COARSEST_GRAIN))
+        # The finest detail that matters in a value function, as a share of a store's range. Noise smooths
+        # out anything finer.
+        resolution = _RESOLUTION * noise_kwh / model.stores["max_kwh"][: model.nodes].mean()
+        self.resolution = float(np.clip(resolution, _FINEST_RESOLUTION, _COARSEST_RESOLUTION))
 
     def clear(self, step: int, after: Continuation, levels_kwh: np.ndarray, demand_kw: np.ndarray) -> Cleared:
-        """For rows of opening levels (rows, stores) and of demands (rows, houses, 2)."""
+        """Solve a step for each row of levels, of shape (rows, stores), and demands, (rows, houses, 2)."""
         model = self.model
         cleared = Cleared._make([*np.empty((4, *levels_kwh.shape)), np.empty(len(levels_kwh))])
         levels_kwh, demand_kw = np.ascontiguousarray(levels_kwh), np.ascontiguousarray(demand_kw)
@@ -84,6 +85,7 @@ def _clear(
     demand_kw: np.ndarray,
     cleared: Cleared,
 ) -> None:
+    """Fill the given rows of `cleared`."""
     knots_kwh, worths, reserves, scarcities = after
     houses, count, pools, knots = battery_of.size, stores.size, len(reserves), knots_kwh.shape[1]
     integrals = np.zeros((count, knots, 2))
@@ -92,13 +94,12 @@ def _clear(
         integrals[index, knot + 1, kind] = (
             integrals[index, knot, kind] + width_kwh * worths[index, knot, kind]
         )
-    stretches, lengths = np.empty((count, knots + 1, 4)), np.empty(count, np.int64)
+    segments, lengths = np.empty((count, knots + 1, 4)), np.empty(count, np.int64)
     orders, bids = np.empty((houses, 2 * knots + 2, 3)), empty_bids(houses, 2 * knots + 3)
     idle, least_kw, powers_kw = np.empty(count), np.empty(count), np.empty(count)
     tried, prices, held = np.empty(count), np.empty(houses), np.empty(pools)
-    brackets = np.zeros(
-        (pools, 2, 3)
-    )  # For each group, the ends at which the error is positive and negative.
+    # For each group, the ends at which the error is positive and negative.
+    brackets = np.zeros((pools, 2, 3))
     end_levels_kwh, end_prices = np.zeros((2, count)), np.zeros((2, count))
     guesses, shares, sides = np.empty(pools), np.empty(pools), np.empty(pools, np.int64)
 
@@ -108,7 +109,7 @@ def _clear(
             store, level_kwh = stores[index], levels_kwh[row, index]
             idle[index] = physics.idle_kwh(store, level_kwh, demand_kw[row, store.house, HOT_WATER])
             held[groups[index]] += _integral(knots_kwh, worths, integrals, index, level_kwh)[PREMIUM]
-        list_stretches(stores, knots_kwh, worths, idle, least_kw, stretches, lengths)
+        list_segments(stores, knots_kwh, worths, idle, least_kw, segments, lengths)
         for group in range(pools):
             guesses[group], sides[group] = scarcity_at(reserves, scarcities, group, held[group]), -1
             brackets[group, 0, _ERROR] = brackets[group, 1, _ERROR] = np.inf
@@ -118,19 +119,19 @@ def _clear(
             for index in range(count):
                 tried[index] = guesses[groups[index]]
             value = trade(
-                stores, battery_of, network, tariff, demand_kw[row], least_kw, stretches, lengths, tried,
+                stores, battery_of, network, tariff, demand_kw[row], least_kw, segments, lengths, tried,
                 orders, bids, prices, powers_kw,
             )  # fmt: skip
             held.fill(0.0)
             for index in range(count):
                 _, level_kwh, unserved_kwh = physics.operate(stores[index], idle[index], powers_kw[index])
                 saved = _integral(knots_kwh, worths, integrals, index, level_kwh)
-                value += stores[index].unserved_cost * unserved_kwh - whole(saved, tried[index])
+                value += stores[index].unserved_cost * unserved_kwh - total_worth(saved, tried[index])
                 held[groups[index]] += saved[PREMIUM]
             settled = True
             for group in range(pools):
                 error = scarcity_at(reserves, scarcities, group, held[group]) - guesses[group]
-                settled &= _narrow(brackets, guesses, shares, sides, group, error)
+                settled &= _update_bracket(brackets, guesses, shares, sides, group, error)
             for index in range(count):
                 store, side = stores[index], sides[groups[index]]
                 end_levels_kwh[side, index] = idle[index] + physics.stored_kwh(store, powers_kw[index])
@@ -168,33 +169,34 @@ def _mix(first: float, second: float, share: float) -> float:
 def _integral(
     knots_kwh: np.ndarray, worths: np.ndarray, integrals: np.ndarray, index: int, level_kwh: float
 ) -> tuple[float, float]:
-    """Of a store's worth in plenty and of its premium, up to a level."""
+    """Return the integrals of a store's base worth and of its premium, up to a level."""
     cell = cell_at(knots_kwh, index, level_kwh)
     along_kwh = level_kwh - knots_kwh[index, cell]
     return (
-        integrals[index, cell, PLENTY] + along_kwh * worths[index, cell, PLENTY],
+        integrals[index, cell, BASE] + along_kwh * worths[index, cell, BASE],
         integrals[index, cell, PREMIUM] + along_kwh * worths[index, cell, PREMIUM],
     )
 
 
 @inline_kernel
-def _narrow(
+def _update_bracket(
     brackets: np.ndarray, guesses: np.ndarray, shares: np.ndarray, sides: np.ndarray, group: int, error: float
 ) -> bool:
-    """Make a group's guess one end of its bracket, and guess again. Returns whether it was close.
+    """Make a group's guess one end of its bracket, and guess again. Return whether the guess was close.
 
-    `sides` gets that end, and `shares` the weight of the second end in the best mixture of the two.
+    Updates `brackets` and `guesses`. `sides` gets the end that was replaced, and `shares` the weight of the
+    second end in the best mixture of the two.
     """
     side = 0 if error >= 0 else 1
-    if side == sides[group]:  # The Illinois rule: an end that never moves pulls less.
-        brackets[group, 1 - side, _PULL] /= 2
+    if side == sides[group]:  # The Illinois rule: halve the weight of an end that does not move.
+        brackets[group, 1 - side, _WEIGHT] /= 2
     brackets[group, side, _TRIED], sides[group] = guesses[group], side
-    brackets[group, side, _ERROR] = brackets[group, side, _PULL] = abs(error)
+    brackets[group, side, _ERROR] = brackets[group, side, _WEIGHT] = abs(error)
     if np.isinf(brackets[group, 1 - side, _ERROR]):
         guesses[group], shares[group] = guesses[group] + error, side
         return abs(error) <= _CLOSE_ENOUGH
     low, high = brackets[group, 0, _TRIED], brackets[group, 1, _TRIED]
     shares[group] = brackets[group, 0, _ERROR] / (brackets[group, 0, _ERROR] + brackets[group, 1, _ERROR])
-    pull = brackets[group, 0, _PULL] / (brackets[group, 0, _PULL] + brackets[group, 1, _PULL])
-    guesses[group] = _mix(low, high, pull)
+    weight = brackets[group, 0, _WEIGHT] / (brackets[group, 0, _WEIGHT] + brackets[group, 1, _WEIGHT])
+    guesses[group] = _mix(low, high, weight)
     return min(abs(error), high - low) <= _CLOSE_ENOUGH

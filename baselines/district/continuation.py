@@ -1,11 +1,13 @@
-"""The continuation value of `fvi`, kept as *worths*: what one more kWh in a store saves, or minus the slope.
+"""The continuation value of `fvi`, stored as its slopes.
 
-A kWh's worth depends on its store's level, and on how scarce energy is in its group of connected houses:
+The *worth* of store i is the marginal value of its energy: minus the derivative of the continuation value in
+its level x_i. It depends on that level, and on how scarce energy is in the store's group of connected houses:
 
-    worth_i(x) = plenty_i(x_i) + scarcity(reserve) × premium_i(x_i).
+    worth_i(x) = base_i(x_i) + scarcity(R) · premium_i(x_i)
+    R = Σ_i ∫ premium_i, from the store's minimum to x_i
 
-The group's reserve is the sum over its stores of the premium's integral up to the level, so these are the
-slopes of one function of all the levels. Scarcity falls from 1 to 0 as the reserve grows.
+R is the group's *reserve*. The scarcity falls from 1 to 0 as R grows. Defined in this way, the worths are the
+slopes of one function of all the levels.
 """
 
 import math
@@ -17,8 +19,8 @@ from mg_env.district import physics
 from mg_env.district.physics import Store
 from mg_env.jit import inline_kernel, kernel
 
-PLENTY, PREMIUM = range(2)
-Worth = tuple[float, float]  # In plenty, and the premium.
+BASE, PREMIUM = range(2)
+Worth = tuple[float, float]  # The base and the premium.
 
 
 class Continuation(NamedTuple):
@@ -68,17 +70,17 @@ def reserve_value(reserves: np.ndarray, scarcities: np.ndarray, group: int, rese
 
 @inline_kernel
 def worth_at(store: Store, knots_kwh: np.ndarray, worths: np.ndarray, index: int, level_kwh: float) -> Worth:
-    """Outside the store's range, the worth is infinite and leads back."""
+    """Return the worth at a level. Outside the store's range it is infinite, which enforces the limits."""
     if level_kwh < store.min_kwh:
         return math.inf, 0.0
     if level_kwh > store.max_kwh:
         return -math.inf, 0.0
     cell = cell_at(knots_kwh, index, level_kwh)
-    return worths[index, cell, PLENTY], worths[index, cell, PREMIUM]
+    return worths[index, cell, BASE], worths[index, cell, PREMIUM]
 
 
 @inline_kernel
-def whole(worth: Worth, scarcity: float) -> float:
+def total_worth(worth: Worth, scarcity: float) -> float:
     return worth[0] + scarcity * worth[1]
 
 
@@ -86,7 +88,7 @@ def whole(worth: Worth, scarcity: float) -> float:
 def reachable_worths(
     store: Store, knots_kwh: np.ndarray, worths: np.ndarray, index: int, level_kwh: float, draw_kw: float
 ) -> tuple[Worth, Worth, Worth]:
-    """A store's worth after a step at its least power, at none, and at its most."""
+    """Return a store's worth after a step at its lowest power, at zero power, and at its highest."""
     idle = physics.idle_kwh(store, level_kwh, draw_kw)
     at_rest = at_least = worth_at(store, knots_kwh, worths, index, idle)
     if not store.is_tank:
@@ -96,18 +98,18 @@ def reachable_worths(
 
 
 @inline_kernel
-def opening_worth(
-    store: Store, reachable: tuple[Worth, Worth, Worth], price: float, scarcity: float
-) -> float:
+def worth_before(store: Store, reachable: tuple[Worth, Worth, Worth], price: float, scarcity: float) -> float:
     """The worth of a kWh before the step, by the envelope theorem: the price, unless a limit binds."""
     at_least, at_rest, at_most = reachable
-    worth = min(max(whole(at_rest, scarcity), price * store.discharge_yield), price / store.charge_yield)
-    worth = max(min(max(worth, whole(at_most, scarcity)), whole(at_least, scarcity)), 0.0)
+    worth = min(
+        max(total_worth(at_rest, scarcity), price * store.discharge_yield), price / store.charge_yield
+    )
+    worth = max(min(max(worth, total_worth(at_most, scarcity)), total_worth(at_least, scarcity)), 0.0)
     return store.retention * (min(worth, store.unserved_cost) if store.is_tank else worth)
 
 
 @kernel
-def opening_worths(
+def worths_before(
     stores: np.ndarray,
     after: Continuation,
     levels_kwh: np.ndarray,
@@ -115,7 +117,7 @@ def opening_worths(
     prices: np.ndarray,
     scarcities: np.ndarray,
 ) -> np.ndarray:
-    """`opening_worth` for levels and draws of shape (rows, stores), as a mean over samples of the market.
+    """`worth_before` for levels and draws of shape (rows, stores), as a mean over samples of the market.
 
     `prices` and `scarcities` have the shape (rows, stores, samples), or one row for all.
     """
@@ -128,6 +130,6 @@ def opening_worths(
             reachable = reachable_worths(store, knots_kwh, worths, index, level_kwh, draw_kw)
             for sample in range(prices.shape[2]):
                 price, scarcity = prices[market, index, sample], scarcities[market, index, sample]
-                total += opening_worth(store, reachable, price, scarcity)
+                total += worth_before(store, reachable, price, scarcity)
             result[row, index] = total / prices.shape[2]
     return result

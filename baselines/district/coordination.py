@@ -9,7 +9,7 @@ from scipy import optimize
 
 from baselines.core.progress import task
 
-# From a point and a smoothing, to a value to minimise and its gradient.
+# Takes a point and a smoothing. Returns the value to minimise, and its gradient.
 Objective = Callable[[np.ndarray, float], tuple[float, np.ndarray]]
 
 _SEARCH_OPTIONS = {"ftol": 1e-9, "gtol": 1e-9, "maxls": 100}  # Near a kink, a line search needs many tries.
@@ -26,7 +26,7 @@ class Search:
     bound: float
     iterations: int = 0
     stopped: str = "converged"
-    failure: str = ""  # SciPy's words, where it stopped because it failed.
+    failure: str = ""  # SciPy's message, if the search failed.
     history: list[tuple[int, float]] = field(default_factory=list)
 
     def run(
@@ -38,9 +38,9 @@ class Search:
         check_every: int,
         limits: optimize.Bounds | None = None,
     ) -> None:
-        """L-BFGS-B on ever less smoothed objectives, each from where the last ended. Ctrl-C ends it.
+        """Run L-BFGS-B with each smoothing in turn, each run starting where the last ended. Ctrl-C stops it.
 
-        `bound_at` takes a point and the objective's value there.
+        `bound_at` takes a point and the objective's value there, and returns the bound at that point.
         """
         self.history.append((0, self.bound))
         latest, shape = self.point, self.point.shape

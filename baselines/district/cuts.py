@@ -1,8 +1,8 @@
-"""The nodal problem at given prices, bounded from below, with no smoothing.
+"""A lower bound on the price subproblem (equation 15), by cutting planes and with no smoothing.
 
-A store's cost-to-go is convex, so it lies above its tangents. A step backwards minimises exactly against
-the highest of the tangents at the grid's points, and takes new tangents there. Tangents are kept in an
-array of shape (steps + 1, points, 2): the value, and the worth of a kWh, which is minus the slope.
+A store's cost-to-go is convex, so it lies above its tangents. Each backward step minimises exactly against
+the maximum of the tangents at the grid's points, and takes new tangents there. The tangents are an array of
+shape (steps + 1, points, 2). Each has a value and a worth, which is minus its slope.
 """
 
 import math
@@ -19,7 +19,7 @@ _VALUE, _WORTH = range(2)
 
 @inline_kernel
 def _read(store: Store, tangents: np.ndarray, step: int, level_kwh: float) -> tuple[float, float]:
-    """The value and worth at a level. Outside the store's range, the worth is infinite and leads back."""
+    """Return the value and worth at a level. Outside the store's range, the worth is infinite."""
     if level_kwh < store.min_kwh:
         return math.inf, math.inf
     if level_kwh > store.max_kwh:
@@ -50,10 +50,13 @@ def _fill_level(store: Store, tangents: np.ndarray, step: int, cost: float) -> f
 
 @kernel
 def _sources(store: Store, tangents: np.ndarray, step: int, price: float) -> tuple[float, ...]:
-    """A store has a cheap and a dear source of kWh, above the least that a step can add.
+    """Describe the two ways to raise a store's level above the lowest that the step can reach.
 
-    A battery's are discharging less, and charging. A tank's are heating, and leaving water unserved.
-    Returns that least amount, then each source's size and cost, then the level to which each would fill.
+    For a battery, the cheap way is to discharge less, and the dear way is to charge. For a tank, the cheap
+    way is to heat, and the dear way is to leave hot water unserved.
+
+    Returns the lowest change of level, then each way's size and cost per kWh, and then the level up to which
+    each is worth using.
     """
     least_kwh, most_kwh = physics.stored_kwh(store, store.min_kw), physics.stored_kwh(store, store.max_kw)
     if store.is_tank:
@@ -73,7 +76,7 @@ def _sources(store: Store, tangents: np.ndarray, step: int, price: float) -> tup
 def _respond(
     store: Store, tangents: np.ndarray, step: int, sources: tuple[float, ...], idle: float
 ) -> tuple[float, float, float]:
-    """From an idle level: the least cost from here on, the worth of a kWh more, and the level reached."""
+    """Return the least cost-to-go, its worth, and the level reached, given the level at zero power."""
     least_kwh, cheap_kwh, dear_kwh, cheap, dear, cheap_level, dear_level = sources
     lowest = idle + least_kwh
     middle = lowest + cheap_kwh
@@ -95,6 +98,7 @@ def _respond(
 def store_tangents(
     store: Store, draws_kw: np.ndarray, weights: np.ndarray, prices: np.ndarray, points: int
 ) -> np.ndarray:
+    """Return the tangents of a store's cost-to-go before each step, and at the end."""
     steps = len(weights)
     tangents = np.zeros((steps + 1, points, 2))
     levels_kwh = np.linspace(store.min_kwh, store.max_kwh, points)
@@ -123,7 +127,7 @@ def bound_stores(
     points: int,
     costs: np.ndarray,
 ) -> None:
-    """A lower bound on the cost of each chosen store."""
+    """Fill `costs` with a lower bound on the cost of each chosen store."""
     for index in chosen:
         store = stores[index]
         tangents = store_tangents(store, draws_kw[index], weights[index], prices, points)
@@ -144,7 +148,7 @@ def few_tangents(store: Store, tangents: np.ndarray, count: int) -> np.ndarray:
 
 
 @kernel
-def foresight_penalty(
+def information_penalty(
     tank: Store,
     draws_kw: np.ndarray,
     weights: np.ndarray,
@@ -153,11 +157,13 @@ def foresight_penalty(
     seen_kw: np.ndarray,
     slopes: np.ndarray,
 ) -> np.ndarray:
-    """What a planner who knows the draws `seen_kw` (episodes, steps) pays for knowing them.
+    """Compute the information relaxation penalty for knowing the draws `seen_kw`, of shape (episodes, steps).
 
-    At each step it is the expected cost-to-go less that of the draw that came, linearised in the level
-    along the tank's own best policy (Brown and Smith, 2014). That has mean zero under any policy that does
-    not see ahead. Fills in the slope on the level after each step, and returns the constant terms.
+    At each step, the penalty is the expected cost-to-go minus the cost-to-go at the realised draw. It is
+    linearised in the level, along the tank's own optimal policy (Brown and Smith, 2014). Its mean is zero
+    under any non-anticipative policy.
+
+    Fills `slopes` with the coefficient of the level after each step, and returns the constant terms.
     """
     tangents = store_tangents(tank, draws_kw, weights, prices, points)
     steps, atoms = weights.shape
@@ -171,7 +177,7 @@ def foresight_penalty(
             lower_kwh, higher_kwh = level_kwh - reach_kwh, min(level_kwh + reach_kwh, tank.max_kwh)
             mean_value = mean_left = mean_right = 0.0
             value = left = right = 0.0
-            for atom in range(atoms + 1):  # The atoms, and last the draw that came.
+            for atom in range(atoms + 1):  # The atoms, and then the realised draw.
                 draw_kw = draws_kw[step, atom] if atom < atoms else seen_kw[row, step]
                 weight = weights[step, atom] if atom < atoms else 0.0
                 idle = physics.idle_kwh(tank, level_kwh, draw_kw)
@@ -183,7 +189,7 @@ def foresight_penalty(
                 mean_value += weight * value
                 mean_left += weight * left
                 mean_right += weight * right
-            # Best levels lie on kinks. Of the slopes there, take the one that made the level best.
+            # Optimal levels lie on kinks. Take the subgradient there that made the level optimal.
             span = mean_left - mean_right
             share = (
                 min(max((mean_left - marginals[row] / tank.retention) / span, 0.0), 1.0)

@@ -1,4 +1,12 @@
-"""`dadp`: price decomposition (sections 2.2.1 and 2.3.1 of Carpentier et al.)."""
+"""`dadp`: dual approximate dynamic programming, or price decomposition (sections 2.2.1 and 2.3.1).
+
+Let F be the houses' exports, Q the lines' flows, and A the network's incidence matrix. The balance AQ + F = 0
+(equation 8b) is relaxed with a deterministic price p for each house and step (equation 12). The problem then
+splits into one price subproblem for each house and one for the lines (equation 13).
+
+For any p, their values sum to a lower bound on the optimum (equation 18). Its gradient in p is the expected
+imbalance E[AQ + F] (equation 20c), and L-BFGS-B maximises it.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -8,10 +16,10 @@ from scipy import optimize
 
 from baselines.core.oracle import Solution
 from baselines.core.resources import require_memory, spread
-from baselines.district import cuts, priced
+from baselines.district import cuts, price_subproblem
 from baselines.district.acting import NodalOracle
 from baselines.district.coordination import Search
-from baselines.district.deterministic import days_to_see_every_atom, penalised_floors
+from baselines.district.deterministic import days_to_see_every_atom, penalised_bounds
 from baselines.numerics.estimates import LowerBound, ci95
 from mg_env import Pool
 from mg_env.district import DistrictModel
@@ -23,7 +31,7 @@ from mg_env.settings import RenamedSection
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Smoothings, in the highest tariff for each kW.
+# As multiples of the highest tariff, per kW.
 _SMOOTHINGS = (3e-2, 3e-3, 3e-4)
 
 
@@ -43,7 +51,7 @@ class PriceProblem:
 
     def __init__(self, model: DistrictModel, options: DadpOptions) -> None:
         self.model, self.options = model, options
-        self.draws = priced.distinct_draws(model.atoms, model.stores)
+        self.draws = price_subproblem.distinct_draws(model.atoms, model.stores)
         self.mean_kw = model.atoms.mean_kw[..., ELECTRICITY]
         self.incidence = incidence(model.network)
         self.tables = np.empty((model.stores.size, model.steps, options.charge_nodes))
@@ -54,7 +62,9 @@ class PriceProblem:
         costs, powers_kw = np.empty(stores.size), np.empty((stores.size, model.steps))
 
         def solve(chosen: np.ndarray) -> None:
-            priced.solve_stores(stores, chosen, *self.draws, prices, smoothing, self.tables, costs, powers_kw)
+            price_subproblem.solve_stores(
+                stores, chosen, *self.draws, prices, smoothing, self.tables, costs, powers_kw
+            )
 
         spread(solve, stores.size, least=8)
         values, excess_kw = self._demand_and_lines(prices)
@@ -74,7 +84,7 @@ class PriceProblem:
     def nodal_cuts(self, prices: np.ndarray, count: int) -> np.ndarray:
         """Lines below each store's cost-to-go after each step: (steps, stores, count, intercept and slope).
 
-        Each store's highest line, summed over the stores, is below the district's cost-to-go.
+        The sum over the stores of each one's highest line is a lower bound on the district's cost-to-go.
         """
         lines = []
         for store, draws_kw, weights in zip(self.model.stores, *self.draws, strict=True):
@@ -96,7 +106,7 @@ class PriceProblem:
 
 
 class PriceDecomposition(NodalOracle[DadpOptions]):
-    """Finds the deterministic prices whose nodal problems give the highest lower bound."""
+    """Dual approximate dynamic programming (DADP): price decomposition, with a lower bound."""
 
     method = "dadp"
     options_type = DadpOptions
@@ -137,12 +147,12 @@ class PriceDecomposition(NodalOracle[DadpOptions]):
         )
 
     def estimate_bound(self) -> LowerBound | None:
-        """Hindsight, charged for its foresight by the nodal value functions."""
+        """Bound the optimum by information relaxation, with a penalty from the nodal value functions."""
         if self.options.bound_episodes < days_to_see_every_atom(self.model):
             return None
         weather = self.model.weather(consecutive_seeds(Pool.BOUND, self.options.bound_episodes))
-        floors = penalised_floors(self.model, weather, self.solution.arrays["prices"], self.options.cuts)
-        return LowerBound(float(floors.mean()), ci95(floors) or 0.0, 0.0, floors.size)
+        bounds = penalised_bounds(self.model, weather, self.solution.arrays["prices"], self.options.cuts)
+        return LowerBound(float(bounds.mean()), ci95(bounds) or 0.0, 0.0, bounds.size)
 
     def figures(self) -> dict[str, "Figure"]:
         from baselines.district import drawing

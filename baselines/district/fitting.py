@@ -1,8 +1,9 @@
-"""Fitted value iteration on worths: one pass forwards to find the likely levels, and one backwards to fit.
+"""Fitted value iteration on the worths: a forward pass finds the likely levels, and a backward pass fits.
 
-A step backwards clears a sample of levels and demands, which gives each store's worth before the step. A
-store's own programme at the sampled prices explains the sharp part of that, such as a tank's reserve. Least
-squares fits the rest, with a few hat functions of each level and of the reserve.
+Each backward step solves the Bellman step at a sample of levels and demands, which gives each store's worth
+before the step. The sharp features of that worth, such as a tank's reserve, come from solving the store alone
+at the sampled prices. Least squares fits the remainder, with a few hat functions of each level and of the
+group's reserve.
 """
 
 from collections.abc import Iterator
@@ -11,8 +12,8 @@ import numpy as np
 from scipy import special
 
 from baselines.district.clearing import Cleared, Market
-from baselines.district.continuation import PREMIUM, Continuation, opening_worths
-from baselines.district.priced import distinct_draws
+from baselines.district.continuation import PREMIUM, Continuation, worths_before
+from baselines.district.price_subproblem import distinct_draws
 from baselines.district.regression import RESERVE_POINTS, quantile_knots, regress
 from baselines.district.sampling import sampled_demands, uniforms
 from mg_env import Pool
@@ -23,13 +24,13 @@ _PRICE_SAMPLES = 24  # For a store's own programme.
 _POINTS_IN_CELL = 3
 _REFINEMENTS = 2
 _KINK_WEIGHT = 0.6  # Of the kinks in placing knots, where that of the samples is 1.
-_NEAR = 0.1  # The importance above which a sample has a say in where the knots go.
+_NEAR = 0.1  # Only samples of greater importance affect the placing of the knots.
 _LEAST_IMPORTANCE = 0.01
-_FARTHEST = 0.4  # That a sample strays from a likely level, as a share of the store's range.
+_FARTHEST = 0.4  # A sample's largest distance from a visited level, as a share of the store's range.
 
 
 def separable(market: Market, tables: np.ndarray) -> Continuation:
-    """From `dadp`'s costs-to-go on even grids, of shape (steps, houses, 2, points)."""
+    """Convert `dadp`'s costs-to-go, of shape (steps, houses, 2, points), to continuation values."""
     stores, groups = market.model.stores, market.groups.max() + 1
     knots_kwh = np.linspace(stores["min_kwh"], stores["max_kwh"], tables.shape[-1]).T
     worths = -np.diff(tables[:, stores["house"], 1 - stores["is_tank"]]) / np.diff(knots_kwh)
@@ -69,15 +70,15 @@ class Fitter:
         self._next_seed = int(Pool.SOLVER)
 
     def improved(self, values: Continuation, samples: int) -> Continuation:
-        """New values, fitted at `samples` levels a step around those that the old ones lead to."""
+        """Return new values, fitted at `samples` levels per step near those that the old policy visits."""
         visited_kwh = [one.levels_kwh for one in played(self.market, values, self._seeds(samples // 4))]
         scatter_seeds, demand_seed = self._seeds(samples), self._seeds(1)
-        # Far samples give the rough shape, without which the next policy would leap to where nothing is
-        # known.
-        distances = np.geomspace(self.market.grain / 10, _FARTHEST, samples)[
+        # Distant samples give the overall shape. Without them, the next policy would move to levels where
+        # the fit only extrapolates.
+        distances = np.geomspace(self.market.resolution / 10, _FARTHEST, samples)[
             np.argsort(uniforms(self._seeds(samples), 0, 1)[:, 0])
         ]
-        importances = 1 / (1 + (distances / self.market.grain) ** 2) + _LEAST_IMPORTANCE
+        importances = 1 / (1 + (distances / self.market.resolution) ** 2) + _LEAST_IMPORTANCE
         fitted = [self._terminal()]
         for step in range(self.model.steps - 1, 0, -1):
             levels_kwh = self._scattered(visited_kwh[step - 1], scatter_seeds, step, distances)
@@ -130,8 +131,8 @@ class Fitter:
         prices = cleared.prices[rows].T[None].copy(), cleared.scarcities[rows].T[None].copy()
         draws_kw = np.ascontiguousarray(demand_kw[:, stores["house"], HOT_WATER])
         own_prices = cleared.prices[..., None], cleared.scarcities[..., None]
-        residuals = opening_worths(stores, after, levels_kwh, draws_kw, *own_prices)
-        residuals -= opening_worths(stores, after, levels_kwh, draws_kw, *prices)
+        residuals = worths_before(stores, after, levels_kwh, draws_kw, *own_prices)
+        residuals -= worths_before(stores, after, levels_kwh, draws_kw, *prices)
 
         knots_kwh = quantile_knots(
             levels_kwh[importances > _NEAR].T, stores["min_kwh"], stores["max_kwh"], self.knots
@@ -144,7 +145,7 @@ class Fitter:
                 for new, knots, worths in zip(middles_kwh, old.knots_kwh, old.worths, strict=True)
             ]
         )
-        # The surprises in demand have mean zero and explain much of the noise.
+        # The deviations of demand from its mean serve as control variates.
         surprises_kw = (demand_kw - self.mean_kw[step]).sum(axis=2)
         worths = np.empty((*sharp.shape, 2))
         reserves, scarcities = np.empty((2, len(self.members), RESERVE_POINTS))
@@ -166,7 +167,7 @@ class Fitter:
         for _ in range(_REFINEMENTS):
             points_kwh = np.array([np.interp(along, ranks, knots) for knots in knots_kwh])
             drops = np.abs(np.diff(self._own_worths(step, after, points_kwh, prices)))
-            # A cell's error in value is its drop in worth times its width. Equal roots make their sum least.
+            # A cell's error is its drop in worth times its width. Equal square roots minimise the total.
             errors = np.pad(np.sqrt(drops * np.diff(points_kwh)).cumsum(axis=1), ((0, 0), (1, 0)))
             mixed = along + _KINK_WEIGHT * errors / (errors[:, -1:] + 1e-300)
             knots_kwh = np.array(
@@ -186,5 +187,5 @@ class Fitter:
             self.draws_kw[:, step].T, self.probabilities[:, step].T, strict=True
         ):
             draws_kw = np.tile(draws_kw, (len(levels_kwh), 1))
-            worths += probabilities * opening_worths(self.stores, after, levels_kwh, draws_kw, *prices)
+            worths += probabilities * worths_before(self.stores, after, levels_kwh, draws_kw, *prices)
         return worths.T

@@ -1,4 +1,13 @@
-"""`fvi`: fitted value iteration, certified by information relaxation."""
+"""`fvi`: fitted value iteration, certified by information relaxation.
+
+It approximates the Bellman equation of the whole district, in which x holds all stores' levels, w the step's
+demands and u the powers:
+
+    V[t](x) = E over w of min over u of  cost(x, u, w) + V[t+1](x')
+
+`continuation` has the form of V, `fitting` fits it, `clearing` does the minimisation, and `relaxation` bounds
+the optimum from below. The policy is that of equation 23, with this V.
+"""
 
 import functools
 import math
@@ -28,13 +37,13 @@ from mg_env.scenarios import consecutive_seeds
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_GROWTH = 3  # How many times the work of the last round a round takes, about.
+_GROWTH = 3  # Each round takes about this many times as long as the last.
 _BOUND_SAMPLES = 32  # Demands for each expectation in the penalty, in the first round.
-_MOST_BOUND_STEPS = 2**15  # To which the bound's days may grow, in order to meet rare atoms.
-# Of the penalty's slopes. Where demands vary little, weaker ones do better.
+_MOST_BOUND_STEPS = 2**15  # The most days times steps that the bound may use to include rare atoms.
+# Factors on the penalty's slopes. Where demands vary little, weaker ones do better.
 _STRENGTHS = (1.0, 0.8, 0.4, 0.0)
 _ALLOWANCE = 0.6  # Half-widths beyond the 95% interval, which leave about 1 in 1,000 on that side.
-_DRAWN_DAYS = 100  # Over which the figure's prices are a mean.
+_DRAWN_DAYS = 100  # The figure shows the mean prices over this many days.
 
 
 class FviOptions(Section):
@@ -85,15 +94,15 @@ class _Progress:
 
     @property
     def excess(self) -> float:
-        """From the bound to the top of the cost's interval."""
+        """The distance from the lower bound to the top of the cost's confidence interval."""
         return math.inf if self.cost is None else max(self.cost + self.cost_ci95 - self.lower_bound, 0.0)
 
 
 class FittedValueIteration(DistrictOracle[FviOptions]):
-    """Fits the value of all stores together, starting from `dadp`'s, and measures its own gap.
+    """Fitted value iteration on all stores together, with a certified gap to the optimum.
 
-    The solution's `value` is the policy's simulated cost. Its `lower_bound` comes from information
-    relaxation, or from `dadp`'s prices where that is higher.
+    It starts from `dadp`'s value functions. The solution's `value` is the policy's simulated cost. Its
+    `lower_bound` comes from information relaxation, or from `dadp`'s prices where that is higher.
     """
 
     method = "fvi"
@@ -167,11 +176,11 @@ class FittedValueIteration(DistrictOracle[FviOptions]):
         )
 
     @functools.cached_property
-    def _setting(self) -> tuple[Market, Continuation]:
+    def _inputs(self) -> tuple[Market, Continuation]:
         return Market(self.model), Continuation(*(self.solution.arrays[key] for key in Continuation._fields))
 
     def decide(self, steps: np.ndarray, levels_kwh: np.ndarray, demand_kw: np.ndarray) -> np.ndarray:
-        (market, values), powers_kw = self._setting, np.empty_like(levels_kwh)
+        (market, values), powers_kw = self._inputs, np.empty_like(levels_kwh)
         for step in np.unique(steps):
             rows = steps == step
             powers_kw[rows] = market.clear(
@@ -182,7 +191,7 @@ class FittedValueIteration(DistrictOracle[FviOptions]):
     def figures(self) -> dict[str, "Figure"]:
         from baselines.district import drawing
 
-        steps = played(*self._setting, consecutive_seeds(Pool.SOLVER, _DRAWN_DAYS))
+        steps = played(*self._inputs, consecutive_seeds(Pool.SOLVER, _DRAWN_DAYS))
         mean_prices = np.array([cleared.prices[:, : self.model.nodes].mean(axis=0) for cleared in steps])
         return {"prices": drawing.prices(self.model, mean_prices)}
 
@@ -209,9 +218,9 @@ def _certified(
         values, last.price_bound, last.relaxed, float(played.costs.mean()), ci95(played.costs) or 0.0
     )
     for strength in _STRENGTHS if days >= needed else ():
-        floors = played.floors(model, seeds, strength)
-        half_width = ci95(floors) or 0.0
-        relaxed = LowerBound(float(floors.mean()), half_width, _ALLOWANCE * half_width, days)
+        bounds = played.lower_bounds(model, seeds, strength)
+        half_width = ci95(bounds) or 0.0
+        relaxed = LowerBound(float(bounds.mean()), half_width, _ALLOWANCE * half_width, days)
         if found.relaxed is None or relaxed.value > found.relaxed.value:
             found.relaxed = relaxed
         elif strength < 1:

@@ -15,7 +15,7 @@ from mg_env.district import physics
 from mg_env.district.physics import Store
 from mg_env.jit import kernel
 
-# Columns of an order. Row 0 is the start, and each later row ends a stretch whose kWh have one worth.
+# Columns of an order. Row 0 is the start, and each later row ends a segment whose kWh have one worth.
 WORTH, HEATER_KW, BATTERY_KW, TANK_CELL, BATTERY_CELL = range(5)
 _NUDGE = 1e-9  # Of a cell: a level this close to a grid line is on it.
 
@@ -37,7 +37,7 @@ def merit_order(
     draw_kw: float,
     order: np.ndarray,
 ) -> int:
-    """Fill in `order` and return its last row. A house with no battery gives its tank for both stores."""
+    """Fill `order`, and return the index of its last row. With no battery, pass the tank for both."""
     points, hours = table.shape[1], tank.hours
     per_tank_kwh = (points - 1) / tank.max_kwh
     idle = physics.idle_kwh(tank, tank_kwh, draw_kw)

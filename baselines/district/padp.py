@@ -1,4 +1,12 @@
-"""`padp`: resource decomposition (sections 2.2.2 and 2.3.2 of Carpentier et al.)."""
+"""`padp`: primal approximate dynamic programming, or resource decomposition (sections 2.2.2 and 2.3.2).
+
+Each house's export at each step is fixed in advance at r (equation 16). The lines must be able to carry it,
+so r lies in im(A), the image of the network's incidence matrix. The problem then splits into one resource
+subproblem for each house and one for the lines (equation 17).
+
+For any such r, their values sum to an upper bound on the optimum (equation 18). L-BFGS-B minimises it, with
+the gradient projected onto im(A) as in equation 22c.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -9,8 +17,8 @@ from baselines.core.interrupts import stop_if_asked
 from baselines.core.oracle import Solution
 from baselines.core.resources import require_memory, spread
 from baselines.district.acting import NodalOracle
-from baselines.district.allotted import solve_house
 from baselines.district.coordination import Search
+from baselines.district.resource_subproblem import solve_house
 from mg_env.district import DistrictModel
 from mg_env.district.market import empty_bids, settle
 from mg_env.district.network import Network
@@ -20,7 +28,7 @@ from mg_env.settings import RenamedSection
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SMOOTHINGS = (0.1, 0.015, 0.002)  # In the median power of the heaters.
+_SMOOTHINGS = (0.1, 0.015, 0.002)  # As shares of the heaters' median power.
 _SHARP_KW = 1e-9
 _TANK_ALONE = 2  # How many times finer the grid of a house with no battery is.
 
@@ -47,7 +55,7 @@ class ResourceProblem:
         self.joint = np.zeros((model.stores.size - model.nodes, model.steps, charge_nodes, charge_nodes))
 
     def project(self, exports_kw: np.ndarray) -> np.ndarray:
-        """Onto im(A), the exports that sum to zero over each group of connected houses."""
+        """Project onto im(A), the exports that sum to zero over each group of connected houses."""
         return exports_kw - (exports_kw @ self.members.T / self.members.sum(axis=1)) @ self.members
 
     def upper_bound(
@@ -59,8 +67,8 @@ class ResourceProblem:
         by_house = np.ascontiguousarray(exports_kw.T)
         batteries_first = np.argsort(model.battery_of < 0, kind="stable")
 
-        def solve(hand: np.ndarray) -> None:
-            for house in batteries_first[hand]:
+        def solve(indices: np.ndarray) -> None:
+            for house in batteries_first[indices]:
                 stop_if_asked()
                 battery = model.battery_of[house]
                 tables = self.joint[battery - model.nodes] if battery >= 0 else self.separable[house]
@@ -90,7 +98,7 @@ def _transport(network: Network, tariffs: np.ndarray, exports_kw: np.ndarray) ->
 
 
 class ResourceDecomposition(NodalOracle[PadpOptions]):
-    """Finds the deterministic exchanges whose nodal problems give the lowest upper bound."""
+    """Primal approximate dynamic programming (PADP): resource decomposition, with an upper bound."""
 
     method = "padp"
     options_type = PadpOptions

@@ -1,4 +1,4 @@
-"""One step of the district in matrix form, for the planner and for SDDP.
+"""One step of the district in matrix form, for PDHG and for SDDP.
 
 Columns, in blocks: each store's charging power; its other power, which is discharge for a battery and
 water left unserved for a tank; its level after the step; and each line's flow. Rows: each house's net
@@ -27,10 +27,15 @@ def step_programme(model: DistrictModel) -> Programme:
     stores, network, hours = model.stores, model.network, model.step_hours
     is_tank, limits_kw = stores["is_tank"], np.full(len(network.edges), network.max_kw)
     located = sparse.csr_matrix((np.ones(stores.size), (stores["house"], np.arange(stores.size))))
-    other_yield = np.where(is_tank, -1.0, 1 / stores["discharge_yield"])
+    other_coefficient = np.where(is_tank, -1.0, 1 / stores["discharge_yield"])
     blocks = [
         [located, -located.multiply(~is_tank), None, incidence(network)],
-        [sparse.diags(-stores["charge_yield"]), sparse.diags(other_yield), sparse.eye(stores.size), None],
+        [
+            sparse.diags(-stores["charge_yield"]),
+            sparse.diags(other_coefficient),
+            sparse.eye(stores.size),
+            None,
+        ],
     ]
     matrix = sparse.bmat(blocks, format="csr")
     matrix.eliminate_zeros()

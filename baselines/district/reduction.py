@@ -1,4 +1,4 @@
-"""A few weighted scenarios that stand for a step's demands in SDDP.
+"""Scenario reduction for SDDP: a few weighted scenarios that replace a step's joint demands.
 
 Each house's atoms are cut into equally likely strata, and a shifted lattice pairs the houses' strata. A
 scenario is split wherever some house's draw of hot water changes within it, so every draw, however rare,

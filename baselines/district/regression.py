@@ -1,7 +1,7 @@
 """Fits one group's worths at one step by alternating least squares, in hat functions on uneven knots.
 
 Given the premiums, the worths are linear in the scarcity's hats. Given the scarcity, they are linear in each
-store's hats for its worth in plenty and for its premium.
+store's hats for its base worth and for its premium.
 """
 
 import numpy as np
@@ -11,9 +11,9 @@ RESERVE_POINTS = 13
 _HATS = 13  # For each store.
 _EVEN_SHARE = 0.25  # Of the knots. The others follow the samples.
 _ROUNDS = 3
-_STIFFNESS = 1.0  # Against a difference between neighbouring hats, in samples.
-_INERTIA = 0.1  # Against a change in the premiums, as a share of the evidence on them.
-_PREMIUM_STIFFNESS = 0.3  # Against a difference between neighbouring premiums, in the same unit.
+_STIFFNESS = 1.0  # The penalty on differences between neighbouring hats, counted in samples.
+_INERTIA = 0.1  # The penalty on a change in the premiums, relative to the data's weight on them.
+_PREMIUM_STIFFNESS = 0.3  # The penalty on differences between neighbouring premiums, likewise.
 _EVEN_PREMIUM = 0.2  # Added to a guess whose mean is 1, so that no level starts out with none.
 
 
@@ -82,12 +82,12 @@ def regress(
 
     own -= inverse @ (transposed @ (weights * signal))
     middle, slope = known + (to_cells @ own[:, :size])[..., 0], (to_cells @ premiums)[..., 0]
-    plenty, scarce = (
+    base, scarce = (
         np.array(list(map(_falling, middle + end * slope, evidence_in_cells))) for end in curve[[-1, 0]]
     )
-    premiums = np.maximum(scarce - plenty, 0)
+    premiums = np.maximum(scarce - base, 0)
     scarcities = (curve - curve[-1]) / (curve[0] - curve[-1] + 1e-300)
-    return np.stack([plenty, premiums], axis=2), _reserves(levels_kwh, knots_kwh, premiums)[1], scarcities
+    return np.stack([base, premiums], axis=2), _reserves(levels_kwh, knots_kwh, premiums)[1], scarcities
 
 
 def _reserves(

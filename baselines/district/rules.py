@@ -10,7 +10,7 @@ from mg_env.district.demand import ELECTRICITY, HOT_WATER
 
 
 class Thermostat(DistrictOracle[Section]):
-    """Heaters hold each tank at its target. Batteries share the surplus or deficit within reach."""
+    """Heaters hold each tank at its target, and connected batteries share any surplus or deficit."""
 
     method = "rule"
     kind = "rule"
@@ -24,11 +24,11 @@ class Thermostat(DistrictOracle[Section]):
 
 
 class TunedThermostat(TunedRule[DistrictModel]):
-    """A timer and a solar diverter.
+    """A tuned timer for the heaters and batteries, with a diverter for surplus solar power.
 
-    Tanks have one setpoint for the dear hours and one for the cheap hours, in which batteries also charge to
+    Tanks have one setpoint for the peak hours and one for the cheap hours, in which batteries also charge to
     a setpoint from the grid. A surplus goes to the batteries, and then to the tanks. Batteries cover a
-    deficit. In the closing hours, tanks go to their target and batteries keep nothing back.
+    deficit. In the last hours, tanks go to their target and batteries keep no reserve.
     """
 
     @classmethod

@@ -1,4 +1,13 @@
-"""`sddp`: stochastic dual dynamic programming on the whole district (section 3.2.2 of Carpentier et al.)."""
+"""`sddp`: stochastic dual dynamic programming on the whole district (section 3.2.2).
+
+The cost-to-go V[t] is convex in the stores' levels x, so it lies above its tangent planes, called cuts. A
+forward pass simulates the current policy to find trial levels x̂. A backward pass solves each step's linear
+programme at x̂ for every scenario of demand, and adds the cut
+
+    V[t](x) ≥ E[value] + E[duals] · (x - x̂)
+
+The joint demands have too many atoms to enumerate, so `reduction` replaces them with a few scenarios.
+"""
 
 import functools
 import time
@@ -81,7 +90,10 @@ class _Training:
 
     @property
     def nodal_share(self) -> float:
-        """Of the policy's value function. Sparse cuts hide a tank's reserve, which the nodal sum shows."""
+        """The weight of the nodal value functions in the policy. It falls to zero as cuts are added.
+
+        A few cuts cannot resolve a tank's reserve, and the nodal value functions can.
+        """
         return _FIRST_NODAL_SHARE * max(
             1 - self.passes / (_FADING_ITERATIONS * self.model.stores.size**2), 0.0
         )
@@ -105,7 +117,7 @@ class _Training:
                 return
 
     def forward(self) -> tuple[list[np.ndarray], float]:
-        """A new episode: the levels before each step, and its cost less a term of mean zero."""
+        """Simulate an episode. Return the levels before each step, and its cost less a control variate."""
         seed = np.uint64(Pool.SOLVER + self.episodes)
         self.episodes += 1
         path, cost = [self.model.stores["initial_kwh"]], 0.0
@@ -114,7 +126,7 @@ class _Training:
             drawn = np.searchsorted(probabilities.cumsum()[:-1], uniform(seed, step))
             stage.blend(self.nodal_share)
             outcome = stage.solve(path[-1], points_kw[drawn])
-            cost += outcome.value - outcome.ahead - self.surprises[step][drawn]
+            cost += outcome.value - outcome.continuation_value - self.surprises[step][drawn]
             path.append(outcome.levels_kwh)
         return path, cost
 
@@ -139,7 +151,9 @@ class _Training:
 
 
 class DualDynamicProgramme(DistrictOracle[SddpOptions]):
-    """Cuts on the cost-to-go of all stores at once, above the sum of `dadp`'s nodal lower bounds.
+    """Stochastic dual dynamic programming (SDDP): cuts on the cost-to-go of all stores together.
+
+    The cuts lie above the sum of `dadp`'s nodal lower bounds.
 
     It has converged when the top of the 95% interval for its cost on the reduced problem is within
     `tolerance` of its bound on that problem. That bound holds for the district only if no demands had to be
@@ -219,9 +233,8 @@ class DualDynamicProgramme(DistrictOracle[SddpOptions]):
         return stages
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: value for key, value in vars(self).items() if key != "_stages"
-        }  # HiGHS cannot be copied.
+        # HiGHS cannot be copied.
+        return {key: value for key, value in vars(self).items() if key != "_stages"}
 
     def decide(self, steps: np.ndarray, levels_kwh: np.ndarray, demand_kw: np.ndarray) -> np.ndarray:
         rows = zip(steps, levels_kwh, demand_kw, strict=True)
@@ -245,4 +258,4 @@ def _warning(stopped: str, tolerance: float, gap: float | None) -> str:
         "iteration limit": "it ran out of iterations: raise iterations",
     }.get(stopped, "it was interrupted")
     found = "" if gap is None else f" (its last gap was {100 * gap:.2f}%)"
-    return f"sddp did not converge to {100 * tolerance:g}%{found}, so it is a policy and no oracle; {cause}."
+    return f"sddp did not converge to {100 * tolerance:g}%{found}, so it is not an oracle; {cause}."

@@ -1,4 +1,4 @@
-"""One stage of SDDP: a linear programme in HiGHS, and the cuts on the cost after it."""
+"""One stage of SDDP: a linear programme in HiGHS, with cuts on its continuation value."""
 
 from typing import Any, NamedTuple
 
@@ -12,11 +12,11 @@ from mg_env.district.demand import ELECTRICITY, HOT_WATER
 
 
 class Outcome(NamedTuple):
-    value: float  # The step's cost and the cuts' estimate of the rest.
-    ahead: float  # That estimate.
+    value: float  # The step's cost plus the continuation value.
+    continuation_value: float  # As the cuts estimate it.
     levels_kwh: np.ndarray
     powers_kw: np.ndarray
-    slopes: np.ndarray  # Of the value, in the opening levels.
+    slopes: np.ndarray  # The value's derivatives in the levels before the step.
 
 
 def line_pieces(model: DistrictModel, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -60,8 +60,8 @@ class Stage:
             [tank_levels, None, sparse.eye(houses), None, sparse.csr_matrix((houses, 1))],
         ]
         matrix = sparse.bmat(blocks, format="csr")
-        closing = stores["terminal_cost"][:houses] * (step == model.steps - 1)
-        hourly = [programme.costs[:own], np.full(houses, model.tariff[step]), closing, np.tile(slopes, ways)]
+        terminal = stores["terminal_cost"][:houses] * (step == model.steps - 1)
+        hourly = [programme.costs[:own], np.full(houses, model.tariff[step]), terminal, np.tile(slopes, ways)]
         upper = np.concatenate(
             [programme.upper[:own], np.full(2 * houses, np.inf), np.tile(widths_kw, ways), [np.inf]]
         )
@@ -76,11 +76,11 @@ class Stage:
         self.highs.addVars(upper.size, lower, upper)
         costs = np.append(hours * np.concatenate(hourly) / self._unit, 1.0)
         self.highs.changeColsCost(costs.size, np.arange(costs.size, dtype=np.int32), costs)
-        floors = np.append(np.zeros(self._moving.size), stores["target_kwh"][:houses] / hours)
+        row_minimums = np.append(np.zeros(self._moving.size), stores["target_kwh"][:houses] / hours)
         entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        self.highs.addRows(floors.size, floors, np.full(floors.size, np.inf), *entries)
+        self.highs.addRows(row_minimums.size, row_minimums, np.full(row_minimums.size, np.inf), *entries)
 
-        self._ahead, self._nodal_share = columns - 1, 0.0
+        self._continuation_column, self._nodal_share = columns - 1, 0.0
         if nodal_cuts is not None:
             self._add_nodal_cuts(nodal_cuts / self._unit)
 
@@ -89,7 +89,7 @@ class Stage:
         self._trials_kwh = np.empty((0, stores.size))
 
     def _add_nodal_cuts(self, lines: np.ndarray) -> None:
-        count, first = len(lines), self._ahead + 1
+        count, first = len(lines), self._continuation_column + 1
         self.highs.addVars(count, np.full(count, -np.inf), np.full(count, np.inf))
         for store, own in enumerate(lines):
             columns = np.array([self._cut_columns[store], first + store], np.int32)
@@ -97,15 +97,17 @@ class Stage:
                 self.highs.addRow(
                     intercept, np.inf, 2, columns, np.array([-self.model.step_hours * slope, 1.0])
                 )
-        columns = np.arange(self._ahead, first + count, dtype=np.int32)
+        columns = np.arange(self._continuation_column, first + count, dtype=np.int32)
         self.highs.addRow(0.0, np.inf, columns.size, columns, np.append(1.0, np.full(count, -1.0)))
         self._rows = self.highs.getNumRow()
 
     def blend(self, nodal_share: float) -> None:
-        """Value the later steps by a mixture: this share of the nodal sum, and the rest of the cuts."""
+        """Mix the continuation value: this share of the nodal value functions, and the rest from the cuts."""
         if nodal_share != self._nodal_share:
             costs = np.append(1 - nodal_share, np.full(self.model.stores.size, nodal_share))
-            self.highs.changeColsCost(costs.size, self._ahead + np.arange(costs.size, dtype=np.int32), costs)
+            self.highs.changeColsCost(
+                costs.size, self._continuation_column + np.arange(costs.size, dtype=np.int32), costs
+            )
             self._nodal_share = nodal_share
 
     def solve(self, levels_kwh: np.ndarray, demand_kw: np.ndarray) -> Outcome:
@@ -130,8 +132,10 @@ class Stage:
         powers_kw = charging_kw - other_kw * ~stores["is_tank"]
         value, unit = self.highs.getObjectiveValue(), self._unit
         share = self._nodal_share
-        ahead = (1 - share) * columns[self._ahead] + share * sum(columns[self._ahead + 1 :])
-        return Outcome(unit * value, unit * ahead, hours * levels, powers_kw, unit * slopes)
+        continuation_value = (1 - share) * columns[self._continuation_column] + share * sum(
+            columns[self._continuation_column + 1 :]
+        )
+        return Outcome(unit * value, unit * continuation_value, hours * levels, powers_kw, unit * slopes)
 
     def add_cut(self, trial_kwh: np.ndarray, value: float, slopes: np.ndarray, most: int) -> None:
         """Level-one selection: keep the cuts that are highest at some trial point, the latest first."""

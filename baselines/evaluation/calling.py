@@ -1,4 +1,4 @@
-"""Calls whatever a user names a policy, with the arguments that it asks for."""
+"""Calls any kind of policy, with the arguments that its signature asks for."""
 
 import inspect
 import time

@@ -1,7 +1,7 @@
 """The user's own loop of `reset` and `step`: one episode at a time, through their own wrappers.
 
-The microgrid under the wrappers is lent a `Recorder`, which plays the scorer's scenarios behind the mask
-and notes the actions that reach it. Afterwards the environment is put back as it was.
+The microgrid under the wrappers temporarily uses a `Recorder`, which plays the scorer's scenarios behind the
+mask and records the actions that reach it. Afterwards the environment is restored.
 """
 
 import sys
@@ -19,14 +19,14 @@ from baselines.evaluation.stacks import Stack, filtered, filters_for, is_a, is_v
 from mg_env import InputError, Model
 from mg_env.episodes import Episodes
 
-# Actions and their masks, to the actions that are tried in their place.
+# Takes actions and their masks. Returns the actions to try instead.
 Exploration = Callable[[np.ndarray, np.ndarray | None], np.ndarray]
 
 _MOST_CALLS_A_STEP = 100
 
 
 class Recorder(Episodes):
-    """Plays the scenario that it is cued, in every row, and notes the actions that its first row is given."""
+    """Plays the scenario set by `cue` in every row, and records the actions given to its first row."""
 
     def __init__(
         self, model: Model, count: int, render_mode: str | None, explore: Exploration | None
@@ -152,7 +152,10 @@ class Loop:
 
 
 class _Idle(Episodes):
-    """Of an environment that the policy holds but the scorer does not step, until the policy itself does."""
+    """Stands in for the episodes of an environment that the policy holds but the scorer does not play.
+
+    Reading its masks is an error, until the policy resets or steps that environment itself.
+    """
 
     def masks(self) -> np.ndarray:
         raise InputError(

@@ -1,6 +1,6 @@
-"""Plays whatever a user calls a policy so that it costs what it would in their own loop.
+"""Plays any kind of policy so that it costs what it would in the user's own loop.
 
-That loop, one episode at a time, is the definition. A batch is only a way to the same costs sooner.
+That loop, one episode at a time, defines the cost. Batches are used only where they give the same costs.
 """
 
 import inspect
@@ -35,7 +35,7 @@ class Player:
             and policy.__name__ == "predict"
             and not isinstance(policy.__self__, Oracle)
         ):
-            policy = policy.__self__  # Which knows its wrappers.
+            policy = policy.__self__  # The object knows its wrappers, and the bound method does not.
         self.policy, self.model, self.name = policy, model, policy_name(policy)
         self.stack = stack_for(policy, model, env, wrapper)
         vector = is_environment(env) and hasattr(env, "num_envs")

@@ -1,4 +1,4 @@
-"""Numbers and users' text as they stand in tables."""
+"""Formats numbers, and escapes users' text, for tables."""
 
 import csv
 import io

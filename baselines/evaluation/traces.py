@@ -1,7 +1,7 @@
 """What an SB3 model's last observations say about the wrappers that it learnt under.
 
 A zip holds no wrappers. But it holds the last observation that the model saw and, from under a
-`VecNormalize`, one as it was before. A raw one can be told by its clock: a sine beside a cosine.
+`VecNormalize`, one as it was before. A raw one has a sine beside a cosine: the time of day.
 """
 
 from collections.abc import Mapping

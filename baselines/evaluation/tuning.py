@@ -23,7 +23,13 @@ _ROWS_AT_ONCE = 8192  # More would not stay in the processor's cache.
 
 
 class Parameter(NamedTuple):
-    """The range in which one of a rule's numbers is sought, and an operator's first guess at it."""
+    """One tunable number of a `TunedRule`.
+
+    Attributes:
+        low: The lowest value to try.
+        high: The highest value to try.
+        guess: An operator's first guess.
+    """
 
     low: float
     high: float
@@ -31,26 +37,44 @@ class Parameter(NamedTuple):
 
 
 class TunedRule(Oracle[ModelType, Section]):
-    """A rule with at most six numbers. A model's subclass gives `parameters` and `actions`."""
+    """A rule with at most six numbers, which the cross-entropy method tunes on training scenarios.
+
+    A model's subclass writes `parameters` and `actions`.
+    """
 
     method = "tuned-rule"
     kind: Kind = "rule"
 
     @classmethod
     def parameters(cls, model: ModelType) -> dict[str, Parameter]:
-        """The rule's numbers, by names with units."""
+        """Return the rule's tunable numbers, by names with units.
+
+        Args:
+            model: The model, on whose settings the ranges may depend.
+        """
         raise NotImplementedError
 
     @classmethod
     def actions(
         cls, model: ModelType, numbers: np.ndarray, observations: np.ndarray, masks: np.ndarray | None
     ) -> np.ndarray:
-        """An action for each row of observations, under the same row of `numbers`."""
+        """Return an action for each row of observations.
+
+        Args:
+            model: The model that is played.
+            numbers: For each row, the rule's numbers in the order of `parameters`.
+            observations: Rows of observations.
+            masks: Boolean rows of the admissible discrete actions, or None.
+        """
         raise NotImplementedError
 
     @classmethod
     def tuning_steps(cls, model: ModelType) -> float:
-        """How many steps of the environment the search may play: about two seconds' worth."""
+        """Return how many environment steps the search may play. Aim for about two seconds.
+
+        Args:
+            model: The model that is played.
+        """
         return 4e7
 
     def act(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
@@ -96,7 +120,13 @@ class TunedRule(Oracle[ModelType, Section]):
 
     @classmethod
     def mean_costs(cls, model: ModelType, candidates: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-        """Each candidate's mean cost behind the mask, on the same scenarios."""
+        """Return each candidate's mean cost per episode, behind the action mask.
+
+        Args:
+            model: The model that is played.
+            candidates: A row of the rule's numbers for each candidate.
+            seeds: The scenarios, which all candidates share.
+        """
         groups = np.array_split(
             candidates, min(len(candidates), -(-len(candidates) * seeds.size // _ROWS_AT_ONCE))
         )

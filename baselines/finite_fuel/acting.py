@@ -18,7 +18,7 @@ class FiniteFuelOracle(Oracle[FiniteFuelModel, OptionsType]):
     figure_names: ClassVar[tuple[str, ...]] = ("control-map",)
 
     def rank(self, steps: np.ndarray, states: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        """A finite figure for each row's admissible actions. The lowest one is taken."""
+        """Return a finite score for each row's admissible actions. The policy takes the lowest."""
         raise NotImplementedError
 
     def act(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:

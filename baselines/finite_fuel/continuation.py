@@ -96,30 +96,34 @@ def demand_nodes(model: FiniteFuelModel, nodes_per_shock: float) -> int:
 
 
 @inline_kernel
-def bracket(ahead: Continuation, step: int, opening_kw: float) -> tuple[int, int, float]:
-    lowest_kw, nodes = ahead.demands_kw[step, 0], ahead.demands_kw.shape[1]
-    spacing_kw = (ahead.demands_kw[step, -1] - lowest_kw) / max(nodes - 1, 1)
+def bracket(continuation: Continuation, step: int, opening_kw: float) -> tuple[int, int, float]:
+    lowest_kw, nodes = continuation.demands_kw[step, 0], continuation.demands_kw.shape[1]
+    spacing_kw = (continuation.demands_kw[step, -1] - lowest_kw) / max(nodes - 1, 1)
     return demand_grid.bracket(opening_kw, lowest_kw, spacing_kw, nodes)
 
 
 @kernel
 def action_costs(
-    problem: Problem, ahead: Continuation, steps: np.ndarray, states: np.ndarray, masks: np.ndarray
+    problem: Problem, continuation: Continuation, steps: np.ndarray, states: np.ndarray, masks: np.ndarray
 ) -> np.ndarray:
     """W[row, action]: the cost of each action that the mask allows, with the table's policy after it."""
     plant = problem.plant
     costs = np.full(masks.shape, np.inf)
     for row, step in enumerate(steps):
         opening_kw, battery_kwh, tank_l = states[row, DEMAND], states[row, BATTERY], states[row, TANK]
-        now, worth = (
+        now, value_per_l = (
             physics.load(plant, problem.means_kw[step], opening_kw),
-            bellman.fuel_worth(problem, step),
+            bellman.fuel_value(problem, step),
         )
-        below, above, share = bracket(ahead, step, opening_kw)
+        below, above, share = bracket(continuation, step, opening_kw)
         for action in range(physics.ACTIONS):
             if masks[row, action]:
-                given = physics.order(plant, now, action)
-                lower = bellman.cost_ahead(plant, worth, given, battery_kwh, tank_l, ahead.table[step, below])
-                upper = bellman.cost_ahead(plant, worth, given, battery_kwh, tank_l, ahead.table[step, above])
+                setpoint = physics.order(plant, now, action)
+                lower = bellman.action_cost(
+                    plant, value_per_l, setpoint, battery_kwh, tank_l, continuation.table[step, below]
+                )
+                upper = bellman.action_cost(
+                    plant, value_per_l, setpoint, battery_kwh, tank_l, continuation.table[step, above]
+                )
                 costs[row, action] = lower + share * (upper - lower)
     return costs

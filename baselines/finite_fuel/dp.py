@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 class DynamicProgramme(FiniteFuelOracle[DpOptions], Explainer):
-    """Backward recursion over demand, charge and fuel, on a grid that it refines.
+    """Dynamic programming over demand, stored energy and fuel, on a grid that it refines.
 
     Without noise, and unless an option fixes the grid, a search over exact states finds the best plan. The
     oracle then follows that plan, and turns to its table in any other state.
@@ -58,7 +58,7 @@ class DynamicProgramme(FiniteFuelOracle[DpOptions], Explainer):
     def cost_to_go(
         self, steps: np.ndarray, states: np.ndarray, masks: np.ndarray | None = None
     ) -> np.ndarray:
-        """In the money of the first step, with the best of the admissible actions or of those in `masks`."""
+        """Return the cost-to-go, discounted to the first step, over the admissible actions or `masks`."""
         problem, plant = Problem.of(self.model), self.model.plant
         masks = masks_of(problem, steps, states) if masks is None else masks
         costs = action_costs(problem, self.continuation, steps, states, masks).min(axis=1)
@@ -66,13 +66,13 @@ class DynamicProgramme(FiniteFuelOracle[DpOptions], Explainer):
         return np.exp(-plant.discount_exponent * steps) * costs - resale
 
     def estimate_bound(self) -> LowerBound:
-        model, ahead = self.model, self.continuation
-        cell_kwh = model.plant.capacity_kwh / (ahead.table.shape[2] - 1)
+        model, continuation = self.model, self.continuation
+        cell_kwh = model.plant.capacity_kwh / (continuation.table.shape[2] - 1)
         recursion = FiniteFuelRecursion(model, self.options)
-        return certified_bound(self, recursion, FiniteFuelRelaxation(model, ahead), cell_kwh)
+        return certified_bound(self, recursion, FiniteFuelRelaxation(model, continuation), cell_kwh)
 
     def action_values(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        # The caller's word that an action is admissible counts for more than a rounded observation.
+        # The caller says that the action is admissible, and a mask from a rounded observation might not.
         return self.cost_to_go(
             *self.model.decode(observations), np.eye(physics.ACTIONS, dtype=np.bool_)[actions]
         )

@@ -24,7 +24,7 @@ _CURVATURE = 0.01  # The share of a cell by which a charge inside it may end bey
 def proven_bound(
     model: FiniteFuelModel, path_kw: np.ndarray, cost: float, wanted_gap: float, work_share: float = 1.0
 ) -> float:
-    """A bound within `wanted_gap` of a plan's `cost`, if a share of a few seconds' work can find one."""
+    """Return a lower bound, tightened until it is within `wanted_gap` of `cost` or its work is spent."""
     problem, price_per_l = Problem.of(model), 0.0
     if model.plant.initial_l:
         # At a higher price, the tank alone would be credited with more than the cost of serving nothing.
@@ -55,31 +55,34 @@ def _idle_costs(problem: Problem, path_kw: np.ndarray) -> tuple[float, float]:
 
 @kernel
 def _bound(problem: Problem, path_kw: np.ndarray, price_per_l: float, cells: int) -> float:
-    """In the money of the first step, as is the price."""
+    """Return the lower bound at a price on fuel. Both are discounted to the first step."""
     plant = problem.plant
     edges_kwh = np.linspace(0, plant.capacity_kwh, cells + 1)
     slack_kwh = _CURVATURE * plant.capacity_kwh / cells
-    ahead, least = np.empty(cells), np.empty(cells)
+    continuation, least = np.empty(cells), np.empty(cells)
     for cell in range(cells):
-        ahead[cell] = physics.discount(plant, path_kw.size) * physics.recharge_cost(
+        continuation[cell] = physics.discount(plant, path_kw.size) * physics.recharge_cost(
             plant, edges_kwh[cell + 1]
         )
-    worth_per_l = bellman.fuel_worth(problem, 0) + price_per_l
+    value_per_l = bellman.fuel_value(problem, 0) + price_per_l
     for step in range(path_kw.size - 1, -1, -1):
         now = physics.load(plant, problem.means_kw[step], path_kw[step])
         least[:] = math.inf
         for action in range(physics.ACTIONS):
-            given = physics.order(plant, now, action)
+            setpoint = physics.order(plant, now, action)
             if (
                 not physics.applies(plant, now, action)
-                or physics.least_tank_l(plant, given) > plant.initial_l
+                or physics.least_tank_l(plant, setpoint) > plant.initial_l
             ):
                 continue
-            cost = physics.discount(plant, step) * physics.running_cost(given) + worth_per_l * given.burnt_l
-            upper_kwh = physics.battery_after_kwh(plant, 0.0, given.battery_kw)
+            cost = (
+                physics.discount(plant, step) * physics.running_cost(setpoint)
+                + value_per_l * setpoint.burnt_l
+            )
+            upper_kwh = physics.battery_after_kwh(plant, 0.0, setpoint.battery_kw)
             for cell in range(cells):
                 lower_kwh = upper_kwh
-                upper_kwh = physics.battery_after_kwh(plant, edges_kwh[cell + 1], given.battery_kw)
+                upper_kwh = physics.battery_after_kwh(plant, edges_kwh[cell + 1], setpoint.battery_kw)
                 low_kwh, high_kwh = (
                     min(lower_kwh, upper_kwh) - slack_kwh,
                     max(lower_kwh, upper_kwh) + slack_kwh,
@@ -87,9 +90,9 @@ def _bound(problem: Problem, path_kw: np.ndarray, price_per_l: float, cells: int
                 if high_kwh >= 0 and low_kwh <= plant.capacity_kwh:
                     first = locate(low_kwh, 0.0, plant.capacity_kwh, cells + 1)[0]
                     for reached in range(first, locate(high_kwh, 0.0, plant.capacity_kwh, cells + 1)[0] + 1):
-                        least[cell] = min(least[cell], cost + ahead[reached])
-        ahead, least = least, ahead
+                        least[cell] = min(least[cell], cost + continuation[reached])
+        continuation, least = least, continuation
     return (
-        ahead[locate(plant.initial_kwh, 0.0, plant.capacity_kwh, cells + 1)[0]]
-        - worth_per_l * plant.initial_l
+        continuation[locate(plant.initial_kwh, 0.0, plant.capacity_kwh, cells + 1)[0]]
+        - value_per_l * plant.initial_l
     )

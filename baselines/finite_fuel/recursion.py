@@ -49,12 +49,12 @@ class FiniteFuelRecursion(GridProblem[FiniteFuelModel, DpOptions]):
     def solve(self, levels: Levels) -> Solution:
         model, problem = self.model, Problem.of(self.model)
         charges, fuels, per_shock = self.grid(levels)
-        table, demands_kw = ahead = empty_continuation(model, charges, fuels, per_shock)
-        table[-1] = bellman.closing_values(model.plant, charges, fuels)
+        table, demands_kw = continuation = empty_continuation(model, charges, fuels, per_shock)
+        table[-1] = bellman.terminal_values(model.plant, charges, fuels)
         values, demands = np.empty_like(table[0]), table.shape[1]
         least = 1 + _LEAST_CELLS_A_THREAD // (charges * fuels)
         for step in track(range(model.steps - 1, 0, -1), "Solving dp"):
-            spread(functools.partial(_back_up_nodes, problem, ahead, step, values), demands, least)
+            spread(functools.partial(_back_up_nodes, problem, continuation, step, values), demands, least)
             weights = transition_weights(model.demand, step - 1, demands_kw[step - 1], demands_kw[step])
             weights = (physics.discount(model.plant, 1) * weights).astype(np.float32)
             np.matmul(weights, values.reshape(demands, -1), out=table[step - 1].reshape(demands, -1))
@@ -65,7 +65,7 @@ class FiniteFuelRecursion(GridProblem[FiniteFuelModel, DpOptions]):
             "fuel_nodes": fuels,
             "nodes_per_shock": per_shock,
         }
-        return Solution(ahead._asdict(), value, details=details)
+        return Solution(continuation._asdict(), value, details=details)
 
     def cell_widths_kw(self, levels: Levels) -> dict[str, float]:
         plant, (charges, fuels, per_shock) = self.model.plant, self.grid(levels)
@@ -79,7 +79,7 @@ class FiniteFuelRecursion(GridProblem[FiniteFuelModel, DpOptions]):
         return bellman.cost_scale(Problem.of(self.model), value)
 
     def blur_costs(self, solution: Solution) -> dict[str, float]:
-        """What half a cell of each store is worth at the first step, as far as noise does not smooth it."""
+        """Return the value of half a cell of each store at the first step, where noise does not smooth it."""
         plant, table = self.model.plant, solution.arrays["table"]
         _, demands, charges, fuels = table.shape
         opening, shock_kwh = table[0, demands // 2], self.model.demand.shock_kw * plant.step_hours
@@ -100,7 +100,10 @@ class FiniteFuelRecursion(GridProblem[FiniteFuelModel, DpOptions]):
 
 @kernel
 def _back_up_nodes(
-    problem: Problem, ahead: Continuation, step: int, values: np.ndarray, nodes: np.ndarray
+    problem: Problem, continuation: Continuation, step: int, values: np.ndarray, nodes: np.ndarray
 ) -> None:
+    """Fill `values` with the cost-to-go at these nodes of demand."""
     for node in nodes:
-        bellman.back_up(problem, step, ahead.demands_kw[step, node], ahead.table[step, node], values[node])
+        bellman.back_up(
+            problem, step, continuation.demands_kw[step, node], continuation.table[step, node], values[node]
+        )

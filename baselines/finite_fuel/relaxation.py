@@ -1,4 +1,4 @@
-"""The finite-fuel model's planner, for a lower bound by information relaxation."""
+"""The finite-fuel model's part in the lower bound by information relaxation."""
 
 import numpy as np
 
@@ -11,25 +11,25 @@ from mg_env.jit import kernel
 
 
 class FiniteFuelRelaxation(Relaxation):
-    """The look-ahead value of `ahead` is V. The fine grid is twice as fine as the table's in both stores."""
+    """The penalty comes from the one-step look-ahead on `dp`'s table, on a grid twice as fine."""
 
     allowance_factor, affordable_nodes = 2.0, 2e7
 
-    def __init__(self, model: FiniteFuelModel, ahead: Continuation) -> None:
+    def __init__(self, model: FiniteFuelModel, continuation: Continuation) -> None:
         super().__init__(model)
-        self.problem, self.ahead = Problem.of(model), ahead
+        self.problem, self.dp_values = Problem.of(model), continuation
 
     def terminal_values(self) -> list[np.ndarray]:
-        charges, fuels = self.ahead.table.shape[2:]
+        charges, fuels = self.dp_values.table.shape[2:]
         grids = (2 * charges - 1, 2 * fuels - 1), (charges, fuels)
-        return [bellman.closing_values(self.model.plant, *grid) for grid in grids]
+        return [bellman.terminal_values(self.model.plant, *grid) for grid in grids]
 
     def weighted_values(self, step: int, demands_kw: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return _weighted_values(self.problem, self.ahead, step, demands_kw, weights)
+        return _weighted_values(self.problem, self.dp_values, step, demands_kw, weights)
 
-    def back_up(self, step: int, demand_kw: float, ahead: np.ndarray, stride: int) -> np.ndarray:
-        values = np.empty_like(ahead)
-        bellman.back_up(self.problem, step, demand_kw, ahead, values)
+    def back_up(self, step: int, demand_kw: float, continuation: np.ndarray, stride: int) -> np.ndarray:
+        values = np.empty_like(continuation)
+        bellman.back_up(self.problem, step, demand_kw, continuation, values)
         return values
 
     def continuation(self, values: np.ndarray, penalty: np.ndarray, stride: int) -> np.ndarray:
@@ -37,20 +37,20 @@ class FiniteFuelRelaxation(Relaxation):
             np.float32
         )
 
-    def opening_cost(self, demand_kw: float, ahead: np.ndarray, stride: int) -> float:
-        return bellman.opening_cost(self.problem, demand_kw, ahead)
+    def opening_cost(self, demand_kw: float, continuation: np.ndarray, stride: int) -> float:
+        return bellman.opening_cost(self.problem, demand_kw, continuation)
 
 
 @kernel
 def _weighted_values(
-    problem: Problem, ahead: Continuation, step: int, demands_kw: np.ndarray, weights: np.ndarray
+    problem: Problem, continuation: Continuation, step: int, demands_kw: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     """The sum of W over these demands, on a grid twice as fine as the table's."""
-    shape = (2 * ahead.table.shape[2] - 1, 2 * ahead.table.shape[3] - 1)
+    shape = (2 * continuation.table.shape[2] - 1, 2 * continuation.table.shape[3] - 1)
     total, refined, values = np.zeros(shape), np.empty(shape, np.float32), np.empty(shape, np.float32)
     for index in range(demands_kw.size):
-        below, above, share = bracket(ahead, step, demands_kw[index])
-        _refine(ahead.table[step, below], ahead.table[step, above], np.float32(share), refined)
+        below, above, share = bracket(continuation, step, demands_kw[index])
+        _refine(continuation.table[step, below], continuation.table[step, above], np.float32(share), refined)
         bellman.back_up(problem, step, demands_kw[index], refined, values)
         weight = weights[index]
         for charge in range(shape[0]):
@@ -61,7 +61,7 @@ def _weighted_values(
 
 @kernel
 def _refine(below: np.ndarray, above: np.ndarray, share: np.float32, refined: np.ndarray) -> None:
-    """Interpolate between two demand nodes, and then midway between their charges and fuel levels."""
+    """Fill `refined` by interpolating between two demand nodes, and then midway between the nodes."""
     half = np.float32(0.5)
     charges, fuels = below.shape
     for charge in range(charges):

@@ -1,8 +1,8 @@
 """The best plan for a known path of demand, by a beam search over exact states.
 
-Without noise the cost-to-go jumps wherever a store stops sufficing, and a grid blurs those jumps. So the
-grid's values only guide this search, which follows partial plans through the true physics. At each step it
-keeps the most promising ones that differ in charge or fuel.
+Without noise, the cost-to-go jumps wherever a store becomes too low for an action, and a grid blurs those
+jumps. So the grid's values only guide this search, which follows partial plans through the true physics. At
+each step it keeps the most promising ones that differ in charge or fuel.
 """
 
 import numpy as np
@@ -60,7 +60,7 @@ def best_plan(method: str, model: FiniteFuelModel, path_kw: np.ndarray, options:
 def _guide(problem: Problem, path_kw: np.ndarray, charges: int, fuels: int) -> np.ndarray:
     """The continuation value of each step on a grid."""
     table = np.empty((path_kw.size, charges, fuels), np.float32)
-    table[-1] = bellman.closing_values(problem.plant, charges, fuels)
+    table[-1] = bellman.terminal_values(problem.plant, charges, fuels)
     step_discount = np.float32(physics.discount(problem.plant, 1))
     for step in range(path_kw.size - 1, 0, -1):
         bellman.back_up(problem, step, path_kw[step], table[step], table[step - 1])
@@ -88,24 +88,24 @@ def _search(
     history = np.empty((steps, width, 2), np.int32)
     for step, opening_kw in enumerate(path_kw):
         now = physics.load(plant, problem.means_kw[step], opening_kw)
-        worth, weight, filled = bellman.fuel_worth(problem, step), physics.discount(plant, step), 0
+        value_per_l, weight, filled = bellman.fuel_value(problem, step), physics.discount(plant, step), 0
         for action in range(physics.ACTIONS):
-            given = physics.order(plant, now, action)
+            setpoint = physics.order(plant, now, action)
             for parent in range(count if physics.applies(plant, now, action) else 0):
                 battery_kwh, tank_l = plans[parent, _CHARGE], plans[parent, _FUEL]
                 if physics.admissible(plant, now, battery_kwh, tank_l, action):
-                    after_kwh, after_l = physics.stores_after(plant, given, battery_kwh, tank_l)
+                    after_kwh, after_l = physics.stores_after(plant, setpoint, battery_kwh, tank_l)
                     cost = plans[parent, _COST] + weight * (
-                        physics.running_cost(given) + worth * given.burnt_l
+                        physics.running_cost(setpoint) + value_per_l * setpoint.burnt_l
                     )
                     if step == steps - 1:
-                        ahead = physics.discount(plant, 1) * physics.recharge_cost(plant, after_kwh)
+                        continuation = physics.discount(plant, 1) * physics.recharge_cost(plant, after_kwh)
                     else:
-                        ahead = bellman.interpolated(plant, table[step], after_kwh, after_l)
+                        continuation = bellman.interpolated(plant, table[step], after_kwh, after_l)
                     plan = (cost, after_kwh, after_l, float(action), float(parent))
                     for column in range(len(plan)):
                         tried[filled, column] = plan[column]
-                    prospects[filled], filled = cost + weight * ahead, filled + 1
+                    prospects[filled], filled = cost + weight * continuation, filled + 1
         ranking = np.argsort(prospects[:filled])
         count = _select(tried, ranking, bins_per_kwh, bins_per_l, plans)
         for row in range(count):
@@ -114,7 +114,7 @@ def _search(
     actions, chosen = np.empty(steps, np.int64), 0
     for step in range(steps - 1, -1, -1):
         actions[step], chosen = history[step, chosen, 0], history[step, chosen, 1]
-    cost = prospects[ranking[0]] - bellman.fuel_worth(problem, 0) * plant.initial_l
+    cost = prospects[ranking[0]] - bellman.fuel_value(problem, 0) * plant.initial_l
     return actions, _states(problem, path_kw, actions), cost
 
 
@@ -127,13 +127,13 @@ def _select(
     Wide bins fill half the beam, which keeps it varied. Ever narrower ones fill the rest.
     """
     count, kept = 0, np.zeros(len(tried), np.bool_)
-    for narrowing, share in ((1.0, 0.5), (8.0, 0.75), (4096.0, 1.0)):
+    for refinement, share in ((1.0, 0.5), (8.0, 0.75), (4096.0, 1.0)):
         taken = np.full(8 * len(plans) + 1, -1)  # A hash table. A collision only lets a near twin through.
         for row in ranking:
             if count >= share * len(plans):
                 break
-            charge_bin = int(tried[row, _CHARGE] * bins_per_kwh * narrowing)
-            key = charge_bin * 1_000_000_007 + int(tried[row, _FUEL] * bins_per_l * narrowing)
+            charge_bin = int(tried[row, _CHARGE] * bins_per_kwh * refinement)
+            key = charge_bin * 1_000_000_007 + int(tried[row, _FUEL] * bins_per_l * refinement)
             if taken[key % taken.size] != key and not kept[row]:
                 for column in range(plans.shape[1]):
                     plans[count, column] = tried[row, column]
@@ -148,6 +148,6 @@ def _states(problem: Problem, path_kw: np.ndarray, actions: np.ndarray) -> np.nd
     battery_kwh, tank_l = plant.initial_kwh, plant.initial_l
     for step, action in enumerate(actions):
         states[step, 0], states[step, 1], states[step, 2] = path_kw[step], battery_kwh, tank_l
-        given = physics.order(plant, physics.load(plant, problem.means_kw[step], path_kw[step]), action)
-        battery_kwh, tank_l = physics.stores_after(plant, given, battery_kwh, tank_l)
+        setpoint = physics.order(plant, physics.load(plant, problem.means_kw[step], path_kw[step]), action)
+        battery_kwh, tank_l = physics.stores_after(plant, setpoint, battery_kwh, tank_l)
     return states

@@ -1,4 +1,4 @@
-"""`tuned-rule`: serve only the deficits that are large enough, and be choosier as a store runs low."""
+"""`tuned-rule`: serve only the deficits above a threshold, which rises as a store runs low."""
 
 import numpy as np
 
@@ -15,7 +15,8 @@ class FiniteFuelTunedRule(TunedRule[FiniteFuelModel], FiniteFuelOracle[Section])
     """Stores any surplus. The battery, or else the generator, serves a deficit above its own threshold.
 
     The battery's threshold rises as it empties, and the generator's as the fuel falls behind an even pace.
-    A limited mode is used where it leaves little unserved. The closing hours spare the battery.
+    A limited mode is used where it leaves little unserved. In the last hours, the battery is not drawn
+    below its initial charge.
     """
 
     @classmethod

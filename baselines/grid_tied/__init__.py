@@ -1,4 +1,11 @@
-"""Oracles, rules and fronts for the grid-tied microgrid."""
+"""Oracles, rules and Pareto fronts for the grid-tied microgrid.
+
+A *point* is a policy's mean objectives per episode, in the order of `COLUMNS`: revenue in the model's
+currency, emissions in kg, unserved (shed) energy in kWh, and the share of reliable hours.
+
+Equation and section numbers refer to Gupta et al.'s paper on evolutionary multi-objective direct policy
+search (EMODPS) for microgrids.
+"""
 
 from baselines.grid_tied.comparators import Conservative, Expected, PerfectInformation
 from baselines.grid_tied.dp import DynamicProgramme

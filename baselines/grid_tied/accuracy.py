@@ -1,9 +1,13 @@
 """`dp`'s first grid, and the error of a solution on any grid.
 
-The error is at most the distance from the solution to a lower bound. Where the bound is too loose to settle
-the matter, the error is estimated instead, as the largest of three signs: the change from coarser grids,
-the gap between the value and the policy's simulated cost, and what the bound's own policy saves. The last
-two expose grids that agree only because both are far too coarse.
+The error is at most the distance from the solution to a lower bound. Where that bound is too loose, the error
+is estimated instead, as the largest of three indicators:
+
+1. The change in value from coarser grids.
+2. The gap between the value and the policy's simulated cost.
+3. What the bound's own policy saves over this one.
+
+The last two expose grids that agree only because both are far too coarse.
 """
 
 import functools
@@ -15,7 +19,7 @@ import numpy as np
 
 from baselines.core.oracle import Solution
 from baselines.grid_tied import lookahead
-from baselines.grid_tied.bellman import Grid, Tables, solve_tables, supply_span_kw
+from baselines.grid_tied.bellman import SAVED_TABLES, Grid, Tables, solve_tables, supply_span_kw
 from baselines.grid_tied.cuts import FIRST_SCENARIOS, Cuts
 from baselines.grid_tied.noise import conditional_means, net_load_nodes
 from baselines.grid_tied.programme import Planner
@@ -40,9 +44,9 @@ _ARITHMETIC = 1e-6  # Of the cost: covers the tolerances of the linear programme
 
 
 def least_scale(model: GridTiedModel) -> float:
-    """The least cost of which a tolerance is a share, since sales can bring the cost itself to zero.
+    """Return the least cost to which a relative tolerance applies, since sales can bring the cost to zero.
 
-    It is a tenth of the load's worth, at the weighted cost of generating or the weighted price, whichever is
+    It is a tenth of the load's value, at the weighted cost of generating or the weighted price, whichever is
     larger. Where only shedding costs anything, it is the cost of shedding a hundredth of the load.
     """
     plant = model.plant
@@ -67,10 +71,10 @@ def first_grid(model: GridTiedModel, plant: Plant, accuracy: Accuracy) -> Grid:
         charge_cells, supply_cells = charge_cells // 2, supply_cells // 2
 
 
-def opening_value(plant: Plant, tables: Tables) -> float:
-    opening = np.zeros(1, np.int64), np.array([[plant.initial_kwh, plant.initial_kw]])
-    orders_kw = lookahead.best_orders_kw(plant, tables, *opening, True)
-    return lookahead.costs_to_go(plant, tables, *opening, orders_kw).item()
+def initial_value(plant: Plant, tables: Tables) -> float:
+    initial = np.zeros(1, np.int64), np.array([[plant.initial_kwh, plant.initial_kw]])
+    setpoints_kw = lookahead.best_setpoints_kw(plant, tables, *initial, True)
+    return lookahead.costs_to_go(plant, tables, *initial, setpoints_kw).item()
 
 
 class Simulation(NamedTuple):
@@ -89,7 +93,7 @@ def simulate(model: GridTiedModel, plant: Plant, tables: Tables, decide: Decide)
     batch = model.new_batch(max(FIRST_SCENARIOS, _SIMULATED_STEPS // model.steps) if noisy else 1)
     batch.seeds = consecutive_seeds(Pool.VALIDATION, len(batch.state))
     net_kw, probabilities = net_load_nodes(model, conditional_means, _SIMULATED_NODES if noisy else 1)
-    exact = tables._replace(net_kw=net_kw, chances=probabilities)
+    exact = tables._replace(net_kw=net_kw, probabilities=probabilities)
     costs, paths = np.zeros(len(batch.state)), np.empty((len(batch.state), model.steps, 2))
     model.start(batch)
     while batch.step < model.steps:
@@ -116,7 +120,7 @@ class Assessor:
     def attempt(self, grid: Grid) -> Attempt:
         model, plant = self.model, self.plant
         tables = solve_tables(model, plant, grid)
-        value = self._values[grid] = opening_value(plant, tables)
+        value = self._values[grid] = initial_value(plant, tables)
         solution = solution_of(plant, grid, tables, value)
         played = self.certify(solution, tables)
         cost, scale = played.cost, self._scale(played)
@@ -139,7 +143,7 @@ class Assessor:
 
     def certify(self, solution: Solution, tables: Tables) -> Simulation:
         """Play a solution's policy, and give the solution its lower bound and its certified gap."""
-        decide = functools.partial(lookahead.best_orders_kw, self.plant, tables, top_up=tops_up(solution))
+        decide = functools.partial(lookahead.best_setpoints_kw, self.plant, tables, top_up=tops_up(solution))
         played = simulate(self.model, self.plant, tables, decide)
         bound = self._bound_and_policy(played)[0]
         if math.isfinite(bound):
@@ -163,13 +167,13 @@ class Assessor:
                 plan = Planner(model, _SHARE_FOR_BINARIES * self.accuracy.budget_seconds).plan(model.mean_kw)
                 self._bound = (
                     plan.cost - plan.gap - _ARITHMETIC * scale,
-                    lambda steps, _: plan.orders_kw[steps],
+                    lambda steps, _: plan.setpoints_kw[steps],
                 )
         return self._bound
 
     def _value(self, grid: Grid) -> float:
         if grid not in self._values:
-            self._values[grid] = opening_value(self.plant, solve_tables(self.model, self.plant, grid))
+            self._values[grid] = initial_value(self.plant, solve_tables(self.model, self.plant, grid))
         return self._values[grid]
 
 
@@ -178,10 +182,12 @@ def _coarser(grid: Grid, axis: str) -> Grid:
 
 
 def solution_of(plant: Plant, grid: Grid, tables: Tables, value: float) -> Solution:
-    arrays = tables._asdict() | {"output_range_kw": np.array([plant.min_kw, plant.max_kw])}
+    arrays = dict(zip(SAVED_TABLES, tables, strict=True)) | {
+        "output_range_kw": np.array([plant.min_kw, plant.max_kw])
+    }
     return Solution(arrays, value=value, details=grid._asdict() | {"spacing_kw": tables.spacing_kw.item()})
 
 
 def tops_up(solution: Solution) -> bool:
-    """Whether its policy has `best_orders_kw`'s last step. A file without the outputs' range predates it."""
+    """Return whether the solution's policy uses `top_up`. Files without the outputs' range predate it."""
     return "output_range_kw" in solution.arrays

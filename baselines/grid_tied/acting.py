@@ -1,4 +1,4 @@
-"""From observations to orders in kW, and from orders back to actions."""
+"""From observations to setpoints in kW, and from setpoints back to actions."""
 
 import numpy as np
 
@@ -8,7 +8,12 @@ from mg_env.grid_tied import GridTiedModel
 
 class GridTiedOracle(Oracle[GridTiedModel, OptionsType]):
     def decide(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
-        """The generator output and the exchange, in kW, for each row of charge and last output."""
+        """Return the generator's output and the exchange with the grid, in kW, for each state.
+
+        Args:
+            steps: The step of each state.
+            states: Rows of the stored energy in kWh and the generator's last output in kW.
+        """
         raise NotImplementedError
 
     def act(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:

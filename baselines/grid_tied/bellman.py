@@ -1,10 +1,15 @@
-"""The Bellman equation over charge s and last output q, with output p, exchange e and net load N:
+"""The Bellman equation of the grid-tied microgrid, solved backwards on a grid.
 
-    V[t](s, q) = min over p within reach of q, and e, of
-                 order_cost(p, e) + E[balance_cost(s, N - p - e) + V[t+1](s', p)]
+The state is the stored energy s and the generator's last output q. The setpoints are the output p and the
+exchange e with the grid. They are chosen before the net load N is seen. The cost-to-go V is
 
-The expectation sees the orders only through the supply p + e and the output p. For each charge and supply,
-it is therefore a weighted sum of a few rows of V[t+1], which serves every output at once.
+    V[t](s, q) = min over p and e of  setpoint_cost(p, e) + E[balance_cost(s, N - p - e) + V[t+1](s', p)]
+
+Here s' follows from the energy balance and the battery's limits (equations 4, 9 and 10). The ramps, the
+generator's range and the grid's limits constrain p and e (equations 5 to 8).
+
+The expectation depends on the setpoints only through the supply p + e and the output p. For each stored
+energy and supply it is therefore a weighted sum of a few rows of V[t+1], which serves every output at once.
 """
 
 import functools
@@ -41,16 +46,22 @@ class Grid(NamedTuple):
 
 class Tables(NamedTuple):
     values: np.ndarray  # (steps + 1, charges, outputs), without the cost of wind and sun.
-    orders_kw: np.ndarray  # (steps, charges, outputs, 2): the best at each node.
+    setpoints_kw: np.ndarray  # (steps, charges, outputs, 2): the best at each node.
     net_kw: np.ndarray  # (steps, nodes)
-    chances: np.ndarray  # (steps, nodes): the probability of each of those net loads.
+    probabilities: np.ndarray  # (steps, nodes): the probability of each of those net loads.
     prices: np.ndarray  # (steps,)
-    renewable_costs: np.ndarray  # (steps,): expected from each step to the end. No order changes them.
+    renewable_costs: np.ndarray  # (steps,): expected from each step to the end. No setpoint changes them.
     spacing_kw: np.ndarray  # (1,)
 
 
-class _Orders(NamedTuple):
-    """The orders to try. Between nodes, the cost has a kink only where the exchange is zero or at a limit."""
+# Saved files name two of the tables differently.
+SAVED_TABLES = tuple(
+    {"setpoints_kw": "orders_kw", "probabilities": "chances"}.get(name, name) for name in Tables._fields
+)
+
+
+class _Setpoints(NamedTuple):
+    """The setpoints to try. Between nodes, the cost has kinks only at zero exchange and at its limits."""
 
     outputs_kw: np.ndarray
     supplies_kw: np.ndarray
@@ -72,7 +83,7 @@ def renewable_costs(model: GridTiedModel) -> np.ndarray:
 def solve_tables(model: GridTiedModel, plant: Plant, grid: Grid) -> Tables:
     """The backward recursion, on a grid that spans the limits of `plant`."""
     require_memory(grid.table_bytes(plant, model.steps), "dp's tables")
-    orders, shape = _orders_to_try(plant, grid), (grid.charge_nodes, grid.output_nodes(plant))
+    setpoints, shape = _setpoints_to_try(plant, grid), (grid.charge_nodes, grid.output_nodes(plant))
     tables = Tables(
         np.zeros((model.steps + 1, *shape)),
         np.zeros((model.steps, *shape, 2), np.float32),
@@ -83,11 +94,11 @@ def solve_tables(model: GridTiedModel, plant: Plant, grid: Grid) -> Tables:
     )
     least_charges = 1 + _CELLS_WORTH_A_THREAD // (grid.supply_nodes * shape[1])
     for step in reversed(range(model.steps)):
-        spread(functools.partial(_back_up, plant, tables, orders, step), grid.charge_nodes, least_charges)
+        spread(functools.partial(_back_up, plant, tables, setpoints, step), grid.charge_nodes, least_charges)
     return tables
 
 
-def _orders_to_try(plant: Plant, grid: Grid) -> _Orders:
+def _setpoints_to_try(plant: Plant, grid: Grid) -> _Setpoints:
     sell_kw, buy_kw, margin_kw = plant.max_sell_kw, plant.max_buy_kw, 1.001 * grid.spacing_kw(plant)
     outputs_kw = np.linspace(plant.min_kw, plant.max_kw, grid.output_nodes(plant))
     supplies_kw = np.linspace(plant.min_kw - sell_kw, plant.max_kw + buy_kw, grid.supply_nodes)
@@ -96,7 +107,7 @@ def _orders_to_try(plant: Plant, grid: Grid) -> _Orders:
     kink_ends = np.searchsorted(outputs_kw, supplies_kw - kinks_kw[:, None], "right")
     kink_ends[:, 0], kink_ends[:, -1] = 0, outputs_kw.size
     # Unsigned indices need no check for wrapping round, so the loops over them are vectorised.
-    return _Orders(outputs_kw, supplies_kw, spans.astype(np.uintp), kinks_kw, kink_ends)
+    return _Setpoints(outputs_kw, supplies_kw, spans.astype(np.uintp), kinks_kw, kink_ends)
 
 
 @inline_kernel
@@ -105,11 +116,11 @@ def between(low: float, high: float, share: float) -> float:
 
 
 @kernel
-def _back_up(plant: Plant, tables: Tables, orders: _Orders, step: int, charges: np.ndarray) -> None:
-    """Fill a step's tables at these charges: the best exchange for each output, and then the best output."""
-    outputs_kw, supplies_kw, spans, kinks_kw, kink_ends = orders
+def _back_up(plant: Plant, tables: Tables, setpoints: _Setpoints, step: int, charges: np.ndarray) -> None:
+    """Fill a step's `tables` at these charges: the best exchange for each output, then the best output."""
+    outputs_kw, supplies_kw, spans, kinks_kw, kink_ends = setpoints
     price, following = tables.prices[step], tables.values[step + 1]
-    net_kw, probabilities = tables.net_kw[step], tables.chances[step]
+    net_kw, probabilities = tables.net_kw[step], tables.probabilities[step]
     charge_nodes, outputs = following.shape
     moves, expected, previous = np.zeros(charge_nodes), np.zeros(outputs), np.zeros(outputs)
     best, trades_kw = np.empty(outputs), np.zeros(outputs)
@@ -148,8 +159,8 @@ def _back_up(plant: Plant, tables: Tables, orders: _Orders, step: int, charges: 
                     cost += between(previous[output], expected[output], share)
                     if cost < best[output]:
                         best[output], trades_kw[output] = cost, exchange_kw
-        values, orders_kw = tables.values[step, charge], tables.orders_kw[step, charge]
-        _best_in_reach(plant, outputs_kw, best, trades_kw, values, orders_kw)
+        values, setpoints_kw = tables.values[step, charge], tables.setpoints_kw[step, charge]
+        _best_in_reach(plant, outputs_kw, best, trades_kw, values, setpoints_kw)
 
 
 @kernel
@@ -159,9 +170,12 @@ def _best_in_reach(
     costs: np.ndarray,
     trades_kw: np.ndarray,
     values: np.ndarray,
-    orders_kw: np.ndarray,
+    setpoints_kw: np.ndarray,
 ) -> None:
-    """For each last output, the least of `costs` and its orders. The ramps' ends count even between nodes."""
+    """Fill `values` and `setpoints_kw`, for each last output, with the least of `costs` within its ramps.
+
+    The ends of the ramps are tried too, even where they lie between nodes.
+    """
     # A sliding minimum: queue[head:tail] holds the nodes in reach that no later one beats.
     queue, head, tail, entered = np.empty(costs.size, np.int64), 0, 0, 0
     for last, last_kw in enumerate(outputs_kw):
@@ -181,7 +195,7 @@ def _best_in_reach(
         top = between(costs[final], costs[final + 1], high_share)
         if top < best[0]:
             best = (top, high_kw, final + round(high_share))
-        values[last], orders_kw[last, GENERATOR], orders_kw[last, EXCHANGE] = (
+        values[last], setpoints_kw[last, GENERATOR], setpoints_kw[last, EXCHANGE] = (
             best[0],
             best[1],
             trades_kw[best[2]],

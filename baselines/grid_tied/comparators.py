@@ -21,12 +21,12 @@ class Expected(GridTiedOracle[Section]):
 
     method = "expected"
     kind = "policy"
-    lean: ClassVar[tuple[int, int, int]] = (0, 0, 0)  # Of load, wind and sun, towards their extremes.
+    deviations: ClassVar[tuple[int, int, int]] = (0, 0, 0)  # Of load, wind and sun, in half-ranges.
 
     @classmethod
     def compute(cls, model: GridTiedModel, options: Section) -> Solution:
-        plan = Planner(model).plan(model.mean_kw + model.spread_kw * cls.lean)
-        return Solution({"orders_kw": plan.orders_kw}, details={"planned_cost": plan.cost})
+        plan = Planner(model).plan(model.mean_kw + model.spread_kw * cls.deviations)
+        return Solution({"orders_kw": plan.setpoints_kw}, details={"planned_cost": plan.cost})
 
     def decide(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
         return self.solution.arrays["orders_kw"][steps]
@@ -36,7 +36,7 @@ class Conservative(Expected):
     """Plans for the highest load and the least wind and sun, and keeps to that plan."""
 
     method = "conservative"
-    lean = (1, -1, -1)
+    deviations = (1, -1, -1)
 
 
 class PerfectInformation(Hindsight[GridTiedModel, Section]):
@@ -47,10 +47,10 @@ class PerfectInformation(Hindsight[GridTiedModel, Section]):
             return list(map(Planner(self.model).plan, weather[first : first + _DAYS_TOGETHER]))
 
         groups = thread_map(plan_days, range(0, len(weather), _DAYS_TOGETHER), "Planning with hindsight")
-        orders_kw, costs, gaps = map(
+        setpoints_kw, costs, gaps = map(
             np.array, zip(*(plan for group in groups for plan in group), strict=True)
         )
-        plans = Plans(self.model.actions_for(orders_kw), costs, gaps)
+        plans = Plans(self.model.actions_for(setpoints_kw), costs, gaps)
         scales = np.maximum(np.abs(costs), least_scale(self.model))
         error, tolerance = (gaps / np.where(scales > 0, scales, np.inf)).max(), Accuracy().tolerance
         if error > tolerance:

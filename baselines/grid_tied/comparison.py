@@ -10,10 +10,11 @@ import numpy as np
 from baselines.core.progress import track
 from baselines.evaluation.simulation import rollout
 from baselines.grid_tied.front import SearchedFront
-from baselines.grid_tied.objectives import COLUMNS, EMISSIONS, SHED, measure
+from baselines.grid_tied.objectives import COLUMNS, EMISSIONS, UNSERVED, measure
 from baselines.grid_tied.reference import ReferenceFront, reference_front
 from mg_env import InputError
 from mg_env.files import replacing
+from mg_env.former_names import under_both_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,29 +23,39 @@ COMPARATORS = ("expected", "conservative", "rule", "hindsight")
 CSV_HEADER = ("method", "row", *COLUMNS, "types", "revenue_weight", "emissions_weight", "shed_weight")
 
 _OTHER_WEIGHTINGS = 5
-_LITTLE_SHED = 0.02  # Of the reference point's.
+_LITTLE_UNSERVED = 0.02  # Of the reference point's.
 
 
 @dataclass(frozen=True)
 class FrontStudy:
+    """A searched Pareto front beside the reference front and the comparators. `study_front` returns it.
+
+    Attributes:
+        search: The `emodps` solution.
+        reference: The reference front, on whose scenarios everything is measured.
+        points: A row of `COLUMNS` for each of the search's policies.
+        weightings: The weights for which the comparators were solved. The model's own come first.
+        comparators: For each comparator's name, a row of `COLUMNS` for each weighting.
+    """
+
     search: SearchedFront
     reference: ReferenceFront
-    points: np.ndarray  # A row of `COLUMNS` for each of the search's policies.
-    weightings: np.ndarray  # The comparators'. The model's own come first.
-    comparators: dict[str, np.ndarray]  # A row of `COLUMNS` for each weighting.
+    points: np.ndarray
+    weightings: np.ndarray
+    comparators: dict[str, np.ndarray]
 
     @property
     def share(self) -> float:
-        """Of the reference front's hypervolume."""
+        """The search's hypervolume, as a share of the reference front's."""
         return self.reference.share(self.points)
 
     def highlights(self) -> dict[str, int]:
-        """Rows worth a look: the best for the model's weights, of all and of each type that has any."""
+        """Return the best row for the model's weights, overall and within each policy type, by name."""
         types = [name for name, members in self.search.policy_types.items() if members.any()]
         return {name or "best for the weights": self.search.pick(name).row for name in (None, *types)}
 
     def summary(self) -> dict[str, Any]:
-        """The main figures, ready for JSON."""
+        """Return the main figures, as `mg-env front --json` prints them."""
         reference = self.reference
         rows = {f"emodps, {name}": row for name, row in self.highlights().items()}
         if self.search.options.pick is not None:
@@ -64,7 +75,14 @@ class FrontStudy:
         }
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """A line for each policy. An `emodps` line has the `row` to pick it by; the others have weights."""
+        """Write a line for each policy, with its `row` for `emodps`, and otherwise with its weights.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         types, reference = self.search.policy_types, self.reference
         lines = [
             ["emodps", row, *point, " ".join(name for name in types if types[name][row]), "", "", ""]
@@ -78,7 +96,7 @@ class FrontStudy:
             csv.writer(file).writerows([CSV_HEADER, *lines])
 
     def figures(self) -> dict[str, "Figure"]:
-        """The front, its parallel axes, and a day of the policy that the search acts as."""
+        """Return Matplotlib figures named "front", "parallel-axes", and "day" for the acting policy."""
         from baselines.grid_tied import drawing
         from mg_env.rendering import episode_figure
 
@@ -92,7 +110,18 @@ class FrontStudy:
 
 
 def study_front(search: SearchedFront, reference: ReferenceFront | None = None) -> FrontStudy:
-    """Play an `emodps` solution and the comparators on the scenarios of a reference front."""
+    """Play an `emodps` solution and the paper's comparators on the scenarios of a reference front.
+
+    Args:
+        search: The result of `search_front` or `load_front`.
+        reference: The reference front. By default it is computed, which solves `dp` up to 64 times.
+
+    Returns:
+        All their points, with the search's share of the reference hypervolume.
+
+    Raises:
+        InputError: If `search` is not an `emodps` solution, or was made for other settings than `reference`.
+    """
     if not isinstance(search, SearchedFront):
         raise InputError(f"a front comes from emodps, not from {getattr(search, 'method', search)!r:.60}")
     reference = reference or reference_front(search.model)
@@ -107,13 +136,13 @@ def study_front(search: SearchedFront, reference: ReferenceFront | None = None) 
 
 
 def _cautious_weightings(reference: ReferenceFront) -> np.ndarray:
-    """A few under which the optimum sheds little, from low emissions to high."""
+    """Return a few weightings under which the optimum leaves little unserved, from low emissions to high."""
     points = reference.points
-    rows = np.flatnonzero(points[:, SHED] <= _LITTLE_SHED * reference.reference_point[SHED])
+    rows = np.flatnonzero(points[:, UNSERVED] <= _LITTLE_UNSERVED * reference.reference_point[UNSERVED])
     rows = rows[np.argsort(points[rows, EMISSIONS])]
     spread = np.linspace(0, rows.size - 1, min(rows.size, _OTHER_WEIGHTINGS)).round().astype(int)
     return reference.weights[rows[spread]]
 
 
 def _named(point: np.ndarray) -> dict[str, float]:
-    return dict(zip(COLUMNS, point.tolist(), strict=False))
+    return under_both_names(dict(zip(COLUMNS, point.tolist(), strict=False)))

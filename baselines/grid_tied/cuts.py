@@ -2,8 +2,8 @@
 
 It needs no grid and no interval, because each of its three steps can only lower the cost:
 
-1. The plant is relaxed: it may shed or spill without first using the battery. That makes the problem convex.
-   All that this saves is wear which the plant could not have avoided.
+1. The plant is relaxed: it may shed load or curtail without first using the battery. That makes the problem
+   convex, and saves only wear that the real plant could not have avoided.
 2. The net load is replaced by conditional means, to which Jensen's inequality applies.
 3. Each cost-to-go is replaced by the maximum of cuts, which are planes that lie below it.
 
@@ -11,7 +11,7 @@ An hour is two linear programmes, each with a variable θ for the cost that foll
 
 | Programme | State                                    | Variables                    |
 | --------- | ---------------------------------------- | ---------------------------- |
-| ordering  | charge, last output                      | output, bought, sold, θ      |
+| deciding  | charge, last output                      | output, bought, sold, θ      |
 | settling  | charge, supply less the net load, output | charged, discharged, shed, θ |
 """
 
@@ -47,11 +47,11 @@ class _Programmes(NamedTuple):
 class _Problem(NamedTuple):
     """In units that bring its numbers near one, since the simplex method's tolerances are absolute."""
 
-    ordering: _Programmes
+    deciding: _Programmes
     settling: _Programmes
     net: np.ndarray  # (steps, nodes): the net load.
     probabilities: np.ndarray  # (steps, nodes)
-    opening: tuple[float, float]  # The first charge and output.
+    initial: tuple[float, float]  # The first charge and output.
 
 
 class Cuts:
@@ -89,7 +89,7 @@ class Cuts:
 
     def decide(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
         """The generator output and the exchange, in kW, that are best by the cuts."""
-        return self._unit_kw * _best_orders(self._problem.ordering, steps, states / self._unit_kw)
+        return self._unit_kw * _best_setpoints(self._problem.deciding, steps, states / self._unit_kw)
 
 
 def _programmes(
@@ -98,7 +98,7 @@ def _programmes(
     money, emissions, steps = plant.revenue_weight, plant.emissions_weight, model.steps
     worth, wear = money * model.prices, money * plant.wear_cost
     generating = np.full(steps, money * plant.generator_cost + emissions * plant.generator_kg)
-    order_costs = (
+    setpoint_costs = (
         np.column_stack([generating, worth + emissions * plant.grid_kg, -worth]) * unit_kw / unit_cost
     )
     settling_costs = np.tile([wear, wear, plant.shed_weight], (steps, 1)) * unit_kw / unit_cost
@@ -114,28 +114,28 @@ def _programmes(
     least, most = np.eye(SIZE, 2 * SIZE), -np.eye(SIZE - 1, 2 * SIZE)
     settling = np.tile(np.vstack([least, np.array(battery_and_balance)]), (steps, 1, 1))
     least[0, SIZE], most[:, SIZE] = plant.min_kw, (-plant.max_kw, -plant.max_buy_kw, -plant.max_sell_kw)
-    ordering = np.tile(np.vstack([least, most, ramps]), (steps, 1, 1))
+    deciding = np.tile(np.vstack([least, most, ramps]), (steps, 1, 1))
     settling[:, SIZE : SIZE + 2, SIZE] = _reachable_charges_kwh(model, plant) * [1, -1]
-    for rows in (ordering, settling):
+    for rows in (deciding, settling):
         rows[:, :, SIZE] /= unit_kw
-    for step, variable in np.argwhere(order_costs < 0):  # What earns money starts at its upper limit.
-        ordering[step, [variable, SIZE + variable]] = ordering[step, [SIZE + variable, variable]]
-    # Before any cut, θ is at least the sum of the later hours' cheapest orders.
-    cheapest = (np.abs(order_costs) * ordering[:, : SIZE - 1, SIZE]).sum(axis=1)
-    ordering[:, SIZE - 1, SIZE] = settling[:, SIZE - 1, SIZE] = cheapest.sum() - cheapest.cumsum()
+    for step, variable in np.argwhere(setpoint_costs < 0):  # What earns money starts at its upper limit.
+        deciding[step, [variable, SIZE + variable]] = deciding[step, [SIZE + variable, variable]]
+    # Before any cut, θ is at least the sum of the later hours' cheapest setpoints.
+    cheapest = (np.abs(setpoint_costs) * deciding[:, : SIZE - 1, SIZE]).sum(axis=1)
+    deciding[:, SIZE - 1, SIZE] = settling[:, SIZE - 1, SIZE] = cheapest.sum() - cheapest.cumsum()
 
     def with_room(rows: np.ndarray, costs: np.ndarray, cuts: int) -> _Programmes:
         padded = np.pad(rows, ((0, 0), (0, cuts), (0, 0)))
         return _Programmes(padded, np.full(steps, rows.shape[1]), np.column_stack([costs, np.ones(steps)]))
 
     return (
-        with_room(ordering, order_costs, _CUTS_PER_VISIT * iterations),
+        with_room(deciding, setpoint_costs, _CUTS_PER_VISIT * iterations),
         with_room(settling, settling_costs, iterations),
     )
 
 
 def _reachable_charges_kwh(model: GridTiedModel, plant: Plant) -> np.ndarray:
-    """The least and the most charge after each step, whatever the orders and the weather.
+    """The least and the most charge after each step, whatever the setpoints and the weather.
 
     Held to these, the relaxed plant too pays for the wear of a surplus or a shortfall that is certain.
     """
@@ -179,6 +179,7 @@ def _expected_cut(
 
 @kernel
 def _append(programmes: _Programmes, step: int, row: tuple[float, ...]) -> None:
+    """Add a row to a step of `programmes`."""
     for column in range(len(row)):
         programmes.rows[step, programmes.counts[step], column] = row[column]
     programmes.counts[step] += 1
@@ -186,34 +187,34 @@ def _append(programmes: _Programmes, step: int, row: tuple[float, ...]) -> None:
 
 @kernel
 def _refined_cut(problem: _Problem, step: int, state: simplex.State) -> tuple[np.ndarray, bool]:
-    """A cut on the cost-to-go and whether it is valid, after cutting off the orders that looked best."""
-    ordering, settling, net, probabilities, _ = problem
-    x, cut, valid = _solve(ordering, step, state)
+    """A cut on the cost-to-go and whether it is valid, after cutting off the setpoints that looked best."""
+    deciding, settling, net, probabilities, _ = problem
+    x, cut, valid = _solve(deciding, step, state)
     for _visit in range(_CUTS_PER_VISIT):
-        ordered = state[0], x[0] + x[1] - x[2], x[0]
-        mean, sound = _expected_cut(settling, step, net[step], probabilities[step], ordered)
-        if not sound or simplex.height(mean, ordered) <= x[3] + simplex.FEASIBLE:
+        decided = state[0], x[0] + x[1] - x[2], x[0]
+        mean, sound = _expected_cut(settling, step, net[step], probabilities[step], decided)
+        if not sound or simplex.height(mean, decided) <= x[3] + simplex.FEASIBLE:
             break
         constant, by_charge, by_supply, by_output = mean[0], mean[1], mean[2], mean[3]
         row = -by_supply - by_output, -by_supply, by_supply, 1.0, constant, by_charge, 0.0, 0.0
-        _append(ordering, step, row)
-        x, cut, valid = _solve(ordering, step, state)
+        _append(deciding, step, row)
+        x, cut, valid = _solve(deciding, step, state)
     return cut, valid
 
 
 @kernel
 def _forward_pass(problem: _Problem, seeds: np.ndarray) -> np.ndarray:
     """The charge and the last output at each step of these scenarios, acting by the cuts."""
-    ordering, settling, net, probabilities, opening = problem
+    deciding, settling, net, probabilities, initial = problem
     paths = np.empty((seeds.size, len(net), 2))
     for path, seed in enumerate(seeds):
-        charge, output = opening
+        charge, output = initial
         for step in range(len(net)):
             paths[path, step] = charge, output
-            node, luck = 0, uniform(seed, step)
-            while node < net.shape[1] - 1 and luck >= probabilities[step, node]:
-                node, luck = node + 1, luck - probabilities[step, node]
-            x = _solve(ordering, step, (charge, output, 0.0))[0]
+            node, draw = 0, uniform(seed, step)
+            while node < net.shape[1] - 1 and draw >= probabilities[step, node]:
+                node, draw = node + 1, draw - probabilities[step, node]
+            x = _solve(deciding, step, (charge, output, 0.0))[0]
             flows = _solve(settling, step, (charge, x[0] + x[1] - x[2] - net[step, node], x[0]))[0]
             charge, output = charge + flows[0] - flows[1], x[0]
     return paths
@@ -221,24 +222,24 @@ def _forward_pass(problem: _Problem, seeds: np.ndarray) -> np.ndarray:
 
 @kernel
 def _backward_pass(problem: _Problem, paths: np.ndarray) -> float:
-    """Add cuts at the states of these paths, from the last step to the first, and return the bound."""
+    """Add cuts to `problem` at the states of these paths, last step first. Return the lower bound."""
     for step in range(len(problem.net) - 1, 0, -1):
         for path in range(len(paths)):
             cut, valid = _refined_cut(problem, step, (paths[path, step, 0], paths[path, step, 1], 0.0))
             if valid:
                 _append(problem.settling, step - 1, (-cut[1], cut[1], 0.0, 1.0, cut[0], cut[1], 0.0, cut[2]))
-    bound, opening = -np.inf, (problem.opening[0], problem.opening[1], 0.0)
+    bound, initial = -np.inf, (problem.initial[0], problem.initial[1], 0.0)
     for _ in range(len(paths)):
-        cut, valid = _refined_cut(problem, 0, opening)
+        cut, valid = _refined_cut(problem, 0, initial)
         if valid:
-            bound = max(bound, simplex.height(cut, opening))
+            bound = max(bound, simplex.height(cut, initial))
     return bound
 
 
 @kernel
-def _best_orders(ordering: _Programmes, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
-    orders = np.empty((len(states), 2))
+def _best_setpoints(deciding: _Programmes, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
+    setpoints = np.empty((len(states), 2))
     for row in range(len(states)):
-        x = _solve(ordering, steps[row], (states[row, 0], states[row, 1], 0.0))[0]
-        orders[row, 0], orders[row, 1] = x[0], x[1] - x[2]
-    return orders
+        x = _solve(deciding, steps[row], (states[row, 0], states[row, 1], 0.0))[0]
+        setpoints[row, 0], setpoints[row, 1] = x[0], x[1] - x[2]
+    return setpoints

@@ -10,8 +10,8 @@ from pydantic import Field
 from baselines.core.oracle import Explainer, Solution
 from baselines.grid_tied import accuracy, lookahead
 from baselines.grid_tied.acting import GridTiedOracle
-from baselines.grid_tied.bellman import Grid, Tables, solve_tables
-from baselines.grid_tied.narrowing import narrowed_outputs, narrowed_plant
+from baselines.grid_tied.bellman import SAVED_TABLES, Grid, Tables, solve_tables
+from baselines.grid_tied.bound_tightening import tightened_outputs, tightened_plant
 from baselines.numerics.estimates import BoundWithheld, LowerBound
 from baselines.numerics.refinement import Accuracy, Levels, refine
 from mg_env.grid_tied import GridTiedModel
@@ -46,7 +46,7 @@ COARSE = DpOptions.from_layers(_COARSE_GRID._asdict())
 
 
 class DynamicProgramme(GridTiedOracle[DpOptions], Explainer):
-    """Backward recursion over the charge and the generator's last output."""
+    """Dynamic programming over the stored energy and the generator's last output."""
 
     method = "dp"
     options_type = DpOptions
@@ -54,9 +54,9 @@ class DynamicProgramme(GridTiedOracle[DpOptions], Explainer):
 
     @classmethod
     def compute(cls, model: GridTiedModel, options: DpOptions) -> Solution:
-        plant = narrowed_plant(model)
+        plant = tightened_plant(model)
         if options.supply_nodes is None:
-            plant = narrowed_outputs(model, plant)
+            plant = tightened_outputs(model, plant)
         given = options.model_dump(include=set(Grid._fields), exclude_none=True)
         first = accuracy.first_grid(model, plant, options)._replace(**given)
         assessor = accuracy.Assessor(model, plant, options)
@@ -77,9 +77,9 @@ class DynamicProgramme(GridTiedOracle[DpOptions], Explainer):
     @classmethod
     def coarse(cls, model: GridTiedModel) -> Self:
         """A quick solution with the `COARSE` options, whose error is not measured."""
-        plant = narrowed_plant(model)
+        plant = tightened_plant(model)
         tables = solve_tables(model, plant, _COARSE_GRID)
-        value = accuracy.opening_value(plant, tables)
+        value = accuracy.initial_value(plant, tables)
         return cls(model, COARSE, accuracy.solution_of(plant, _COARSE_GRID, tables, value))
 
     def estimate_bound(self) -> LowerBound:
@@ -92,17 +92,17 @@ class DynamicProgramme(GridTiedOracle[DpOptions], Explainer):
 
     @functools.cached_property
     def tables(self) -> Tables:
-        return Tables(*(self.solution.arrays[name] for name in Tables._fields))
+        return Tables(*(self.solution.arrays[name] for name in SAVED_TABLES))
 
     @functools.cached_property
     def plant(self) -> Plant:
         """The plant whose limits the tables span."""
-        plant = narrowed_plant(self.model)
+        plant = tightened_plant(self.model)
         least_kw, most_kw = self.solution.arrays.get("output_range_kw", (plant.min_kw, plant.max_kw))
         return plant._replace(min_kw=float(least_kw), max_kw=float(most_kw))
 
     def decide(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
-        return lookahead.best_orders_kw(
+        return lookahead.best_setpoints_kw(
             self.plant, self.tables, steps, states, accuracy.tops_up(self.solution)
         )
 

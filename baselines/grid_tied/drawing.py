@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from baselines.grid_tied.objectives import EMISSIONS, REVENUE, SHED, as_costs
+from baselines.grid_tied.objectives import EMISSIONS, REVENUE, UNSERVED, as_costs
 from baselines.grid_tied.reference import ReferenceFront
 from mg_env import rendering
 from mg_env.grid_tied import GridTiedModel
@@ -31,8 +31,8 @@ def front_figure(
     """Revenue against each other objective, coloured by the third."""
     figure, labels = rendering.new_figure(11, 5), _labels(reference.model)
     panels = figure.subplots(1, 2, sharey=True)
-    optimal = reference.points[reference.points[:, SHED] <= reference.reference_point[SHED]]
-    for axes, across, hue in zip(panels, (EMISSIONS, SHED), (SHED, EMISSIONS), strict=True):
+    optimal = reference.points[reference.points[:, UNSERVED] <= reference.reference_point[UNSERVED]]
+    for axes, across, hue in zip(panels, (EMISSIONS, UNSERVED), (UNSERVED, EMISSIONS), strict=True):
         cloud = axes.scatter(
             points[:, across], points[:, REVENUE], 5, points[:, hue], linewidths=0, label="emodps"
         )

@@ -1,4 +1,9 @@
-"""`emodps`: evolutionary multi-objective direct policy search, after Gupta et al., section 3."""
+"""`emodps`: evolutionary multi-objective direct policy search (section 3).
+
+It looks for policy parameters θ that are Pareto-optimal in mean revenue, emissions, and unserved energy or
+reliability (equations 1 to 3). `families` defines the policies. The paper searches with Borg; this uses
+SMS-EMOA, with an ε-dominance archive.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -19,13 +24,13 @@ from baselines.grid_tied.front import (
     check_pick,
     simulator,
 )
-from baselines.grid_tied.geometry import epsilon_archive, non_dominated
 from baselines.grid_tied.objectives import (
     REVENUE,
     SENSES,
-    SHED,
-    shed_limit_kwh,
+    UNSERVED,
+    unserved_limit_kwh,
 )
+from baselines.grid_tied.pareto import epsilon_archive, non_dominated
 from mg_env import Pool
 from mg_env.former_names import under_both_names
 from mg_env.grid_tied import GridTiedModel
@@ -41,7 +46,11 @@ _ARCHIVE_EVERY = 50  # Generations.
 
 
 class PolicySearch(SearchedFront):
-    """Searches a front of policies. It acts as the picked one, or as the best for the model's weights."""
+    """Evolutionary multi-objective direct policy search (EMODPS), which finds a Pareto front of policies.
+
+    `search_front` and `load_front` return one. As a policy, it acts as the row chosen with `pick`, or else as
+    the row that is best for the model's weights.
+    """
 
     method = "emodps"
     kind = "policy"
@@ -53,7 +62,7 @@ class PolicySearch(SearchedFront):
         require_memory(
             64 * model.steps * (options.search_episodes + options.validation_episodes), "the scenarios"
         )
-        columns, limit_kwh = options.columns, options.max_unserved_kwh or shed_limit_kwh(model)
+        columns, limit_kwh = options.columns, options.max_unserved_kwh or unserved_limit_kwh(model)
         simulate = simulator(model, options, Scenarios.of(model, options.search_episodes, Pool.SOLVER))
         limits = families.parameter_limits(options.family, options.bases, options.knots)
 
@@ -104,7 +113,7 @@ def _evolve(
             parameters = offspring.get("X")
             points = simulate(parameters)
             # Ranking by the excess is what a constraint would do, and pymoo's take a third of the time.
-            excess_kwh, costs = points[:, [SHED]] - limit_kwh, (points * SENSES)[:, options.columns]
+            excess_kwh, costs = points[:, [UNSERVED]] - limit_kwh, (points * SENSES)[:, options.columns]
             offspring.set(F=np.where(excess_kwh > 0, _BEYOND_ANY_COST + excess_kwh, costs))
             algorithm.tell(offspring)
             yield parameters, points
@@ -115,7 +124,7 @@ def _merged(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ε-dominance archive of the policies within the shed limit; failing any, those nearest to it."""
     parameters, points = map(np.concatenate, zip(*found, strict=True))
-    rows = np.flatnonzero(points[:, SHED] <= max(limit_kwh, points[:, SHED].min()))
+    rows = np.flatnonzero(points[:, UNSERVED] <= max(limit_kwh, points[:, UNSERVED].min()))
     costs = (points[rows] * SENSES)[:, options.columns]
     spans = np.ptp(costs[non_dominated(costs)], axis=0)
     epsilons = np.array(options.epsilons or np.where(spans > 0, spans, 1) / _BOXES)

@@ -1,16 +1,21 @@
-"""The families of policies that `emodps` searches, and the simulation of a whole population.
+"""The policy families that `emodps` searches, and the simulation of a whole population.
 
-A policy is a row of parameters. Both families see the charge as a level: 0 when empty and 1 when full.
+A policy is a row of parameters θ. Both families see the hour t, and the stored energy as a level x that is 0
+when the battery is empty and 1 when it is full.
 
-`RBF`, equations 11 and 12 of Gupta et al. Each of the two orders has its own a₁, a₂ and bases (w, c, r):
+`RBF` is the paper's cubic radial basis function policy (equations 11 and 12). Each of the two setpoints has
+its own phases a₁ and a₂, and its own bases, each with a weight w, a centre c and a radius r:
 
-    z = Σ w · (|level - c| / r + sin²(2πt/24 - a₁) + cos²(2πt/24 - a₂))³
+    z = Σ w · (|x - c| / r + sin²(2πt/24 - a₁) + cos²(2πt/24 - a₂))³
 
-The order runs from its least at z = 0 to its most at z = `RBF_FULL_SCALE`, and is clipped there.
+The setpoint runs from its minimum at z = 0 to its maximum at z = `RBF_FULL_SCALE`, and is clipped there.
 
-`SCHEDULE` supplies the forecast, plus a gain times the charge that it lacks of a target. The target is linear
-between knots in time. It would trade an amount that is linear in the price; the generator covers the rest,
-and the grid what the generator cannot.
+`SCHEDULE` is a proportional controller that tracks a target for the stored energy:
+
+    supply = forecast net load + gain · (target[t] - stored energy)
+
+The target is piecewise linear in time. The desired exchange with the grid is a clipped linear function of the
+price. The generator covers the rest of the supply, and the grid covers what the generator cannot.
 """
 
 import functools
@@ -37,15 +42,13 @@ _BASIS = [(0, 1), (-2, 2), (1e-3, 2)]  # The paper's limits on w, c and r.
 _GAIN, _THRESHOLD, _STEEPNESS, _MOST_BOUGHT, _TARGETS = range(5)
 _SCHEDULE_HEAD = [(0, 1.5), (-0.2, 1.2), (0, 40), (-1, 1)]
 _TARGET = (-0.5, 1.2)  # Below empty sheds load on purpose.
-_HOURS_AT_ONCE, _FEWEST_AT_ONCE = (
-    5 * 10**7,
-    4,
-)  # Between two chances for Ctrl-C: simulated hours, and policies.
+# Simulated hours, and policies, between two checks for Ctrl-C.
+_HOURS_AT_ONCE, _FEWEST_AT_ONCE = 5 * 10**7, 4
 _HOURS_WORTH_A_THREAD = 10**5
 _BLOCK = 256  # Scenarios simulated together: few enough to stay in the first-level cache.
 
 
-class Outlook(NamedTuple):
+class Forecasts(NamedTuple):
     """All that is known of each step in advance."""
 
     prices: np.ndarray
@@ -53,7 +56,7 @@ class Outlook(NamedTuple):
     forecast_kw: np.ndarray
 
     @classmethod
-    def of(cls, model: GridTiedModel) -> "Outlook":
+    def of(cls, model: GridTiedModel) -> "Forecasts":
         prices = model.prices
         return cls(prices, (prices - prices.min()) / (np.ptp(prices) or 1), model.forecast_kw)
 
@@ -88,6 +91,7 @@ def _rbf(
     high: float,
     out_kw: np.ndarray,
 ) -> None:
+    """Fill `out_kw` with one setpoint for each stored energy, before clipping."""
     angle, usable_kwh = 2 * math.pi * step / DAY_HOURS, plant.max_kwh - plant.min_kwh
     clock = math.sin(angle - theta[0]) ** 2 + math.cos(angle - theta[1]) ** 2
     per_kwh = 1 / usable_kwh if usable_kwh > 0 else 0.0
@@ -102,21 +106,25 @@ def _rbf(
 
 
 @inline_kernel
-def _schedule_aims_kw(plant: Plant, outlook: Outlook, theta: np.ndarray, step: int) -> tuple[float, float]:
+def _schedule_aims_kw(
+    plant: Plant, forecasts: Forecasts, theta: np.ndarray, step: int
+) -> tuple[float, float]:
     """The supply that a schedule asks for at a charge of zero, and the exchange that it would like."""
-    knot, share = locate(step, 0, outlook.prices.size - 1, theta.size - _TARGETS)
+    knot, share = locate(step, 0, forecasts.prices.size - 1, theta.size - _TARGETS)
     earlier, later = theta[_TARGETS + knot], theta[_TARGETS + knot + 1]
     target_kwh = plant.min_kwh + (earlier + share * (later - earlier)) * (plant.max_kwh - plant.min_kwh)
-    keenness = physics.clip(theta[_STEEPNESS] * (outlook.price_levels[step] - theta[_THRESHOLD]), 0.0, 1.0)
+    selling_share = physics.clip(
+        theta[_STEEPNESS] * (forecasts.price_levels[step] - theta[_THRESHOLD]), 0.0, 1.0
+    )
     bought_kw = max(theta[_MOST_BOUGHT], 0.0) * plant.max_buy_kw
-    trade_kw = (1 - keenness) * bought_kw - keenness * plant.max_sell_kw
-    return outlook.forecast_kw[step] + theta[_GAIN] * target_kwh, trade_kw
+    trade_kw = (1 - selling_share) * bought_kw - selling_share * plant.max_sell_kw
+    return forecasts.forecast_kw[step] + theta[_GAIN] * target_kwh, trade_kw
 
 
 @kernel
 def decide(
     plant: Plant,
-    outlook: Outlook,
+    forecasts: Forecasts,
     family: int,
     theta: np.ndarray,
     step: int,
@@ -124,7 +132,7 @@ def decide(
     outputs_kw: np.ndarray,
     exchanges_kw: np.ndarray,
 ) -> None:
-    """One policy's orders at one step. `outputs_kw` comes with the last outputs and leaves with the new."""
+    """Fill `outputs_kw` and `exchanges_kw` with one policy's setpoints. The first holds the last outputs."""
     if family == RBF:
         half = theta.size // 2
         # The exchanges' array holds the wanted outputs until their own turn.
@@ -135,7 +143,7 @@ def decide(
         for row in range(outputs_kw.size):
             exchanges_kw[row] = physics.tradable_kw(plant, exchanges_kw[row])
     else:
-        base_kw, trade_kw = _schedule_aims_kw(plant, outlook, theta, step)
+        base_kw, trade_kw = _schedule_aims_kw(plant, forecasts, theta, step)
         gain = theta[_GAIN]
         for row in range(outputs_kw.size):
             supply_kw = base_kw - gain * charges_kwh[row]
@@ -144,7 +152,9 @@ def decide(
 
 
 @kernel
-def _simulate(plant: Plant, outlook: Outlook, family: int, theta: np.ndarray, sample: Sample) -> np.ndarray:
+def _simulate(
+    plant: Plant, forecasts: Forecasts, family: int, theta: np.ndarray, sample: Sample
+) -> np.ndarray:
     steps, count = sample.net_kw.shape
     totals = np.zeros(4)
     for first in range(0, count, _BLOCK):
@@ -154,9 +164,9 @@ def _simulate(plant: Plant, outlook: Outlook, family: int, theta: np.ndarray, sa
         # A sum for each scenario, as a single running sum would keep the loop from being vectorised.
         spent, emitted_kg, shed_kwh, reliable = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
         for step in range(steps):
-            decide(plant, outlook, family, theta, step, charges_kwh, outputs_kw, exchanges_kw)
+            decide(plant, forecasts, family, theta, step, charges_kwh, outputs_kw, exchanges_kw)
             price, load_kw, net_kw = (
-                outlook.prices[step],
+                forecasts.prices[step],
                 sample.load_kw[step, first:],
                 sample.net_kw[step, first:],
             )
@@ -175,7 +185,7 @@ def _simulate(plant: Plant, outlook: Outlook, family: int, theta: np.ndarray, sa
 
 
 def simulate_population(
-    plant: Plant, outlook: Outlook, family: int, population: np.ndarray, sample: Sample
+    plant: Plant, forecasts: Forecasts, family: int, population: np.ndarray, sample: Sample
 ) -> np.ndarray:
     """Each policy's mean revenue, kg emitted, kWh shed and reliability."""
     points = np.empty((len(population), 4))
@@ -183,7 +193,7 @@ def simulate_population(
     at_once = max(_FEWEST_AT_ONCE, _HOURS_AT_ONCE // sample.net_kw.size)
     for first in range(0, len(population), at_once):
         members, found = population[first : first + at_once], points[first : first + at_once]
-        work = functools.partial(_simulate_members, plant, outlook, family, members, sample, found)
+        work = functools.partial(_simulate_members, plant, forecasts, family, members, sample, found)
         spread(work, len(members), max(1, _HOURS_WORTH_A_THREAD // sample.net_kw.size))
         stop_if_asked()
     return points
@@ -192,14 +202,15 @@ def simulate_population(
 @kernel
 def _simulate_members(
     plant: Plant,
-    outlook: Outlook,
+    forecasts: Forecasts,
     family: int,
     population: np.ndarray,
     sample: Sample,
     points: np.ndarray,
     members: np.ndarray,
 ) -> None:
+    """Fill the rows of `points` for the given members of the population."""
     for member in members:
-        point = _simulate(plant, outlook, family, population[member], sample)
+        point = _simulate(plant, forecasts, family, population[member], sample)
         for column in range(4):
             points[member, column] = point[column]

@@ -11,12 +11,12 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 from baselines.evaluation.simulation import Scenarios
 from baselines.grid_tied import families
 from baselines.grid_tied.acting import GridTiedOracle
-from baselines.grid_tied.families import Outlook, Sample
+from baselines.grid_tied.families import Forecasts, Sample
 from baselines.grid_tied.objectives import (
     EMISSIONS,
     RELIABILITY,
     REVENUE,
-    SHED,
+    UNSERVED,
     as_costs,
 )
 from mg_env import InputError
@@ -26,10 +26,21 @@ from mg_env.grid_tied.stepping import CHARGE, OUTPUT
 from mg_env.settings import RenamedSection
 
 POLICY_TYPES = ("high-revenue", "low-emissions", "balanced")
+"""The paper's three types of policy (section 4.4), by which `PolicySearch.pick` can choose."""
 
 
 def check_pick(pick: int | str | None) -> int | str | None:
-    """A row, which may come as text, or one of `POLICY_TYPES`."""
+    """Check a choice of policy before a long search.
+
+    Args:
+        pick: A row of the front, as a number or as text; one of `POLICY_TYPES`; or None.
+
+    Returns:
+        The choice, with a row as an int.
+
+    Raises:
+        InputError: If it is a negative row or an unknown type.
+    """
     if isinstance(pick, str) and pick.removeprefix("-").isdecimal():
         pick = int(pick)
     if isinstance(pick, str) and pick not in POLICY_TYPES:
@@ -84,7 +95,7 @@ class SearchOptions(RenamedSection):
 
     @property
     def columns(self) -> list[int]:
-        return [REVENUE, EMISSIONS, SHED if self.third_objective == "shed" else RELIABILITY]
+        return [REVENUE, EMISSIONS, UNSERVED if self.third_objective == "shed" else RELIABILITY]
 
     @field_validator("pick")
     @classmethod
@@ -109,7 +120,7 @@ class SearchedFront(GridTiedOracle[SearchOptions]):
 
     @property
     def policy_types(self) -> dict[str, np.ndarray]:
-        """Which rows are of each of the paper's types (section 4.4)."""
+        """For each of `POLICY_TYPES`, a boolean mask of the rows of that type (section 4.4)."""
         revenue, emissions, shed = self.points[:, :3].T
         balanced = (revenue >= np.percentile(revenue, 40)) & (emissions <= np.percentile(emissions, 70))
         members = (
@@ -125,7 +136,19 @@ class SearchedFront(GridTiedOracle[SearchOptions]):
         return self._row_for(self.options.pick, self.model.weights)
 
     def pick(self, which: int | str | None = None, *, weights: Any = None) -> Self:
-        """One policy, to play, score or save: a row, or the best for some weights, of one type or of all."""
+        """Choose one policy of the front, to play, score or save.
+
+        Args:
+            which: A row; or one of `POLICY_TYPES`, for the best of that type; or None, for the best of all.
+            weights: The weights on revenue, kg emitted and kWh unserved that define the best. By default, the
+                model's.
+
+        Returns:
+            The same front, acting as that policy.
+
+        Raises:
+            InputError: If there is no such row or type, or both a row and weights are given.
+        """
         which = check_pick(which)
         if isinstance(which, int) and weights is not None:
             raise InputError("pick a row, or the best for some weights, not both")
@@ -136,23 +159,34 @@ class SearchedFront(GridTiedOracle[SearchOptions]):
         return type(self)(self.model, self.options.model_copy(update={"pick": row}), solution)
 
     def for_model(self, model: GridTiedModel) -> Self:
-        """The same front, for a model that differs in nothing but its weights."""
+        """Return the same front for a model that differs only in its weights.
+
+        Args:
+            model: The other model.
+
+        Raises:
+            InputError: If it differs in any other setting.
+        """
         self.model.with_weights(model.weights).require_same_problem(model, "the emodps front")
         return type(self)(model, self.options, self.solution)
 
     def measure_all(self, scenarios: Scenarios) -> np.ndarray:
-        """`points`, on other scenarios."""
+        """Return a row of `COLUMNS` for each policy, measured on other scenarios.
+
+        Args:
+            scenarios: The scenarios, such as those of a `ReferenceFront`.
+        """
         return simulator(self.model, self.options, scenarios)(self.solution.arrays["parameters"])
 
     def decide(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
-        policy = self.model.plant, Outlook.of(self.model), self.options.family
-        theta, orders_kw = self.solution.arrays["parameters"][self.row], np.empty((len(states), 2))
+        policy = self.model.plant, Forecasts.of(self.model), self.options.family
+        theta, setpoints_kw = self.solution.arrays["parameters"][self.row], np.empty((len(states), 2))
         for step in np.unique(steps):
             rows = steps == step
             outputs_kw, exchanges_kw = states[rows, OUTPUT], np.empty(rows.sum())
             families.decide(*policy, theta, step, states[rows, CHARGE], outputs_kw, exchanges_kw)
-            orders_kw[rows] = np.column_stack([outputs_kw, exchanges_kw])
-        return orders_kw
+            setpoints_kw[rows] = np.column_stack([outputs_kw, exchanges_kw])
+        return setpoints_kw
 
     def _row_for(self, which: int | str | None, weights: np.ndarray) -> int:
         count = len(self.points)
@@ -170,7 +204,7 @@ Simulator = Callable[[np.ndarray], np.ndarray]
 
 
 def simulator(model: GridTiedModel, options: SearchOptions, scenarios: Scenarios) -> Simulator:
-    policies = model.plant, Outlook.of(model), options.family
+    policies = model.plant, Forecasts.of(model), options.family
     sample = Sample.of(model, scenarios.weather(model))
     return lambda population: families.simulate_population(
         *policies, np.ascontiguousarray(population), sample

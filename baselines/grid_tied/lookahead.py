@@ -15,11 +15,11 @@ _MOVES = ((1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0), (1.0, -1.0), (-1.0, 
 
 @inline_kernel
 def _interpolated(
-    plant: Plant, values: np.ndarray, step: int, battery_kwh: float, output: int, lean: float
+    plant: Plant, values: np.ndarray, step: int, battery_kwh: float, output: int, output_share: float
 ) -> float:
     below, share = locate(battery_kwh, plant.min_kwh, plant.max_kwh, values.shape[1])
-    lower = between(values[step, below, output], values[step, below, output + 1], lean)
-    upper = between(values[step, below + 1, output], values[step, below + 1, output + 1], lean)
+    lower = between(values[step, below, output], values[step, below, output + 1], output_share)
+    upper = between(values[step, below + 1, output], values[step, below + 1, output + 1], output_share)
     return between(lower, upper, share)
 
 
@@ -28,8 +28,8 @@ def state_values(plant: Plant, tables: Tables, step: int, states: np.ndarray) ->
     """The tables' cost-to-go from each row of charge and last output."""
     values = np.empty(len(states))
     for row in range(len(states)):
-        output, lean = locate(states[row, OUTPUT], plant.min_kw, plant.max_kw, tables.values.shape[2])
-        values[row] = _interpolated(plant, tables.values, step, states[row, CHARGE], output, lean)
+        output, output_share = locate(states[row, OUTPUT], plant.min_kw, plant.max_kw, tables.values.shape[2])
+        values[row] = _interpolated(plant, tables.values, step, states[row, CHARGE], output, output_share)
     return values + tables.renewable_costs[step]
 
 
@@ -38,44 +38,46 @@ def _cost_to_go(
     plant: Plant, tables: Tables, step: int, battery_kwh: float, generator_kw: float, exchange_kw: float
 ) -> float:
     values = tables.values
-    output, lean = locate(generator_kw, plant.min_kw, plant.max_kw, values.shape[2])
+    output, output_share = locate(generator_kw, plant.min_kw, plant.max_kw, values.shape[2])
     cost = physics.order_cost(plant, tables.prices[step], generator_kw, exchange_kw)
     for node in range(tables.net_kw.shape[1]):
         balance = physics.settle(plant, battery_kwh, tables.net_kw[step, node] - generator_kw - exchange_kw)
-        continuation = _interpolated(plant, values, step + 1, balance.battery_kwh, output, lean)
-        cost += tables.chances[step, node] * (physics.balance_cost(plant, balance) + continuation)
+        continuation = _interpolated(plant, values, step + 1, balance.battery_kwh, output, output_share)
+        cost += tables.probabilities[step, node] * (physics.balance_cost(plant, balance) + continuation)
     return cost + tables.renewable_costs[step]
 
 
 @kernel
 def costs_to_go(
-    plant: Plant, tables: Tables, steps: np.ndarray, states: np.ndarray, orders_kw: np.ndarray
+    plant: Plant, tables: Tables, steps: np.ndarray, states: np.ndarray, setpoints_kw: np.ndarray
 ) -> np.ndarray:
-    """The expected cost of each row's orders, and of the best ones from then on."""
+    """Return each row's action value: the expected cost of its setpoints, and of the best ones after."""
     costs = np.empty(len(states))
     for row in range(len(states)):
-        generator_kw, exchange_kw = orders_kw[row, GENERATOR], orders_kw[row, EXCHANGE]
+        generator_kw, exchange_kw = setpoints_kw[row, GENERATOR], setpoints_kw[row, EXCHANGE]
         costs[row] = _cost_to_go(plant, tables, steps[row], states[row, CHARGE], generator_kw, exchange_kw)
     return costs
 
 
 @kernel
-def best_orders_kw(
+def best_setpoints_kw(
     plant: Plant, tables: Tables, steps: np.ndarray, states: np.ndarray, top_up: bool
 ) -> np.ndarray:
-    """Starts from the best of the surrounding nodes' orders, and refines them at the exact state.
+    """Return each state's best setpoints, by a pattern search from those of the surrounding nodes.
 
     The search can end just short of the highest load. With `top_up`, it also tries covering that exactly.
     """
-    orders_kw = np.empty((len(states), 2))
+    setpoints_kw = np.empty((len(states), 2))
     for row in range(len(states)):
         step, battery_kwh, last_kw = steps[row], states[row, CHARGE], states[row, OUTPUT]
         charge, _ = locate(battery_kwh, plant.min_kwh, plant.max_kwh, tables.values.shape[1])
         output, _ = locate(last_kw, plant.min_kw, plant.max_kw, tables.values.shape[2])
         best = (np.inf, np.nan, np.nan)
         for corner in range(4):
-            order = tables.orders_kw[step, charge + corner // 2, output + corner % 2]
-            best = _better(plant, tables, step, battery_kwh, last_kw, best, order[GENERATOR], order[EXCHANGE])
+            setpoint = tables.setpoints_kw[step, charge + corner // 2, output + corner % 2]
+            best = _better(
+                plant, tables, step, battery_kwh, last_kw, best, setpoint[GENERATOR], setpoint[EXCHANGE]
+            )
         stride_kw, halvings = tables.spacing_kw[0] / 2, 0
         for _ in range(_MOST_MOVES):
             cost, generator_kw, exchange_kw = best
@@ -92,8 +94,8 @@ def best_orders_kw(
             short_kw = physics.settle(plant, battery_kwh, deficit_kw).shed_kw
             for tried_kw in ((generator_kw + short_kw, exchange_kw), (generator_kw, exchange_kw + short_kw)):
                 best = _better(plant, tables, step, battery_kwh, last_kw, best, tried_kw[0], tried_kw[1])
-        orders_kw[row, GENERATOR], orders_kw[row, EXCHANGE] = best[1], best[2]
-    return orders_kw
+        setpoints_kw[row, GENERATOR], setpoints_kw[row, EXCHANGE] = best[1], best[2]
+    return setpoints_kw
 
 
 @kernel
@@ -107,7 +109,7 @@ def _better(
     generator_kw: float,
     exchange_kw: float,
 ) -> tuple[float, float, float]:
-    """The best (cost, output, exchange) so far, or these orders within their limits if they cost less."""
+    """The best (cost, output, exchange) so far, or these setpoints within their limits if they cost less."""
     output_kw = physics.reachable_kw(plant, last_kw, generator_kw)
     trade_kw = physics.tradable_kw(plant, exchange_kw)
     if output_kw == best[1] and trade_kw == best[2]:

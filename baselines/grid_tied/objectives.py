@@ -1,4 +1,4 @@
-"""The three objectives of a policy, as a point: mean revenue, kg emitted and kWh shed in an episode."""
+"""The objectives of a policy (equations 1 to 3), as a point: their means over episodes."""
 
 from typing import Any
 
@@ -13,7 +13,9 @@ from mg_env.grid_tied import GridTiedModel
 from mg_env.grid_tied.stepping import LOAD
 
 COLUMNS = ("revenue", "emissions_kg", "shed_kwh", "reliability")
-REVENUE, EMISSIONS, SHED, RELIABILITY = range(4)
+"""A point's columns: revenue, kg emitted and kWh unserved per episode, and the share of reliable hours."""
+
+REVENUE, EMISSIONS, UNSERVED, RELIABILITY = range(4)
 SENSES = np.array([-1.0, 1.0, 1.0, -1.0])  # Times these, less is better in every column.
 
 
@@ -39,10 +41,10 @@ def measure(policy: Any, model: GridTiedModel, scenarios: Scenarios) -> np.ndarr
     return np.array([metrics[column].mean() for column in COLUMNS])
 
 
-def shed_limit_kwh(model: GridTiedModel) -> float:
-    """The most shedding of interest: all load that is not critical, on top of what no policy avoids."""
+def unserved_limit_kwh(model: GridTiedModel) -> float:
+    """Return the most unserved energy of interest: all non-critical load, plus what no policy avoids."""
     unavoidable_kwh = DynamicProgramme.coarse(model.with_weights((0, 0, 1))).value or 0.0
-    return unavoidable_kwh + float(scales(model)[SHED])
+    return unavoidable_kwh + float(scales(model)[UNSERVED])
 
 
 def scales(model: GridTiedModel) -> np.ndarray:

@@ -1,7 +1,8 @@
-"""The best orders for known weather, on HiGHS.
+"""The optimal setpoints for known weather, as a linear or mixed-integer programme on HiGHS.
 
-A linear programme may shed while the battery holds energy, or spill while it has room; the plant cannot.
-Each plan is therefore replayed through the physics. Where it costs more there, binaries forbid both.
+A linear programme may shed load while the battery holds energy, or curtail while it has room. The plant
+cannot. Each plan is therefore replayed through the physics. Where it costs more there, binary variables
+forbid both.
 """
 
 from typing import NamedTuple
@@ -21,8 +22,8 @@ _MOST_NODES = 2000
 
 
 class Plan(NamedTuple):
-    orders_kw: np.ndarray  # (steps, 2)
-    cost: float  # Of the orders, played through the physics.
+    setpoints_kw: np.ndarray  # (steps, 2)
+    cost: float  # Of the setpoints, played through the physics.
     gap: float  # How far `cost` may lie above the minimum.
 
 
@@ -35,10 +36,10 @@ class Planner:
 
     def plan(self, weather_kw: np.ndarray) -> Plan:
         model, plant, net_kw = self.model, self.model.plant, net_load_kw(weather_kw)
-        orders_kw, bound = self._linear.solve(net_kw)
-        if orders_kw is None:
+        setpoints_kw, bound = self._linear.solve(net_kw)
+        if setpoints_kw is None:
             raise RuntimeError("HiGHS did not solve the day's linear programme")
-        cost = _replayed_cost(plant, model.prices, net_kw, orders_kw)
+        cost = _replayed_cost(plant, model.prices, net_kw, setpoints_kw)
         if cost - bound > _TOLERANCE * max(abs(bound), self._linear.cost_scale):
             exact = _Programme(model, net_kw, exact=True)
             exact.highs.setOptionValue("time_limit", self._most_seconds)
@@ -48,11 +49,13 @@ class Planner:
                 other_kw is not None
                 and (other := _replayed_cost(plant, model.prices, net_kw, other_kw)) < cost
             ):
-                orders_kw, cost = other_kw, other
-        # The plant forgives a shortfall as small as rounding, which a policy could turn to account.
+                setpoints_kw, cost = other_kw, other
+        # The plant forgives a shortfall as small as rounding, which a policy could exploit.
         bound -= plant.rounding_kw * self._linear.marginal_costs().clip(min=0).sum()
         renewables = physics.renewable_spending(plant, weather_kw[:, WIND].sum(), weather_kw[:, SOLAR].sum())
-        return Plan(orders_kw, float(cost + plant.revenue_weight * renewables), float(max(cost - bound, 0.0)))
+        return Plan(
+            setpoints_kw, float(cost + plant.revenue_weight * renewables), float(max(cost - bound, 0.0))
+        )
 
 
 class _Programme:
@@ -73,15 +76,15 @@ class _Programme:
             "discharge": (0, plant.max_discharge_kw, money * plant.wear_cost),
             "stored": (plant.min_kwh, plant.max_kwh, 0),
             "shed": (0, np.inf, plant.shed_weight),
-            "spill": (0, np.inf, 0),
+            "curtail": (0, np.inf, 0),
         }
         change, first = sparse.eye(self.steps) - sparse.eye(self.steps, k=-1), np.eye(1, self.steps)[0]
-        opening_kwh, opening_kw = first * plant.initial_kwh, first * plant.initial_kw
-        balance = {"output": 1, "buy": 1, "sell": -1, "discharge": 1, "charge": -1, "shed": 1, "spill": -1}
+        initial_kwh, initial_kw = first * plant.initial_kwh, first * plant.initial_kw
+        balance = {"output": 1, "buy": 1, "sell": -1, "discharge": 1, "charge": -1, "shed": 1, "curtail": -1}
         constraints = [  # Least, terms and most.
             (net_kw, balance, net_kw),
-            (opening_kwh, {"stored": change, "charge": -1, "discharge": 1}, opening_kwh),
-            (opening_kw - plant.ramp_down_kw, {"output": change}, opening_kw + plant.ramp_up_kw),
+            (initial_kwh, {"stored": change, "charge": -1, "discharge": 1}, initial_kwh),
+            (initial_kw - plant.ramp_down_kw, {"output": change}, initial_kw + plant.ramp_up_kw),
         ]
         binaries = ("empty", "draining", "full", "filling") if exact else ()
         variables |= dict.fromkeys(binaries, (0, 1, 0))
@@ -115,7 +118,7 @@ class _Programme:
         self.highs.passModel(lp)
 
     def solve(self, net_kw: np.ndarray) -> tuple[np.ndarray | None, float]:
-        """The best orders that were found, if any, and a lower bound on their cost."""
+        """The best setpoints that were found, if any, and a lower bound on their cost."""
         highs = self.highs
         for step, net in enumerate(net_kw.tolist()):
             highs.changeRowBounds(step, net, net)
@@ -129,7 +132,7 @@ class _Programme:
         return np.column_stack([output_kw, buy_kw - sell_kw]), self.cost_scale * bound
 
     def marginal_costs(self) -> np.ndarray:
-        """Of a kWh more load at each step, in the last solution."""
+        """Return the cost of one more kWh of load at each step, in the last solution."""
         return self.cost_scale * np.array(self.highs.getSolution().row_dual[: self.steps])
 
     def _block(self, term: object) -> sparse.spmatrix:
@@ -140,16 +143,16 @@ class _Programme:
 
 
 def _battery_goes_first(plant: Plant, net_kw: np.ndarray) -> list[tuple]:
-    """Load is shed only if the battery ends empty or drains at full power; likewise for spilling."""
+    """Load is shed only if the battery ends empty or drains at full power; likewise for curtailing."""
     most_shed_kw = (net_kw - plant.min_kw + plant.max_sell_kw).clip(min=0)
-    most_spilled_kw = (plant.max_kw + plant.max_buy_kw - net_kw).clip(min=0)
+    most_curtailed_kw = (plant.max_kw + plant.max_buy_kw - net_kw).clip(min=0)
     usable_kwh, in_kw, out_kw = plant.max_kwh - plant.min_kwh, plant.max_charge_kw, plant.max_discharge_kw
     return [
         (-np.inf, {"shed": 1, "empty": -most_shed_kw, "draining": -most_shed_kw}, 0),
         (-np.inf, {"stored": 1, "empty": usable_kwh}, plant.max_kwh),
         (0, {"discharge": 1, "draining": -out_kw}, np.inf),
         (-np.inf, {"charge": 1, "empty": in_kw, "draining": in_kw}, in_kw),
-        (-np.inf, {"spill": 1, "full": -most_spilled_kw, "filling": -most_spilled_kw}, 0),
+        (-np.inf, {"curtail": 1, "full": -most_curtailed_kw, "filling": -most_curtailed_kw}, 0),
         (plant.min_kwh, {"stored": 1, "full": -usable_kwh}, np.inf),
         (0, {"charge": 1, "filling": -in_kw}, np.inf),
         (-np.inf, {"discharge": 1, "full": out_kw, "filling": out_kw}, out_kw),
@@ -157,10 +160,10 @@ def _battery_goes_first(plant: Plant, net_kw: np.ndarray) -> list[tuple]:
 
 
 @kernel
-def _replayed_cost(plant: Plant, prices: np.ndarray, net_kw: np.ndarray, orders_kw: np.ndarray) -> float:
+def _replayed_cost(plant: Plant, prices: np.ndarray, net_kw: np.ndarray, setpoints_kw: np.ndarray) -> float:
     cost, battery_kwh = 0.0, plant.initial_kwh
     for step in range(net_kw.size):
-        generator_kw, exchange_kw = orders_kw[step, GENERATOR], orders_kw[step, EXCHANGE]
+        generator_kw, exchange_kw = setpoints_kw[step, GENERATOR], setpoints_kw[step, EXCHANGE]
         balance = physics.settle(plant, battery_kwh, net_kw[step] - generator_kw - exchange_kw)
         cost += physics.order_cost(plant, prices[step], generator_kw, exchange_kw)
         cost += physics.balance_cost(plant, balance)

@@ -17,19 +17,23 @@ class Rule(GridTiedOracle[Section]):
     kind = "rule"
 
     def decide(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
-        return _orders_kw(self.model.plant, self.model.prices[steps], self.model.forecast_kw[steps], states)
+        return _setpoints_kw(
+            self.model.plant, self.model.prices[steps], self.model.forecast_kw[steps], states
+        )
 
 
 @kernel
-def _orders_kw(plant: Plant, prices: np.ndarray, forecasts_kw: np.ndarray, states: np.ndarray) -> np.ndarray:
-    orders_kw = np.empty((len(states), 2))
+def _setpoints_kw(
+    plant: Plant, prices: np.ndarray, forecasts_kw: np.ndarray, states: np.ndarray
+) -> np.ndarray:
+    setpoints_kw = np.empty((len(states), 2))
     for row in range(len(states)):
-        lacking_kwh = (plant.min_kwh + plant.max_kwh) / 2 - states[row, CHARGE]
+        shortfall_kwh = (plant.min_kwh + plant.max_kwh) / 2 - states[row, CHARGE]
         supply_kw = forecasts_kw[row] + physics.clip(
-            lacking_kwh, -plant.max_discharge_kw, plant.max_charge_kw
+            shortfall_kwh, -plant.max_discharge_kw, plant.max_charge_kw
         )
-        orders_kw[row] = cheapest_split_kw(plant, prices[row], states[row, OUTPUT], supply_kw)
-    return orders_kw
+        setpoints_kw[row] = cheapest_split_kw(plant, prices[row], states[row, OUTPUT], supply_kw)
+    return setpoints_kw
 
 
 @inline_kernel

@@ -36,7 +36,7 @@ def _times_column(vector: np.ndarray, inverse: np.ndarray, column: int) -> float
 
 @kernel
 def restart(rows: np.ndarray, basis: np.ndarray, inverse: np.ndarray) -> None:
-    """Make the first four rows the basis. A basis stays dual feasible when the state changes."""
+    """Fill `basis` and `inverse` from the first four rows. A basis stays dual feasible in any state."""
     for index in range(SIZE):
         basis[index] = index
         for column in range(SIZE):
@@ -55,7 +55,8 @@ def minimise(
 ) -> bool:
     """Fill `x` with the minimiser, and `cut` so that cut · (1, *state) is at most the minimum in every state.
 
-    The cut rests on weak duality alone. The result says whether its multipliers passed that check.
+    It also updates `basis` and `inverse`. The cut rests on weak duality alone.
+    The result says whether its multipliers passed that check.
     """
     for _ in range(_MOST_PIVOTS):
         x[:] = 0.0

@@ -14,12 +14,34 @@ __all__ = ["FrontStudy", "load_front", "search_front", "study_front"]
 
 
 def search_front(env: Any, **options: Any) -> PolicySearch:
-    """`baselines.solve(env, "emodps", **options)`, typed as the front that it is."""
+    """Search for a Pareto front of policies. This is `baselines.solve(env, "emodps", **options)`.
+
+    Args:
+        env: A grid-tied environment, model or id.
+        **options: The options of `emodps`, which `mg-env list Microgrid-GridTied-v0` describes.
+
+    Returns:
+        The front, from which `pick` chooses a policy.
+
+    Raises:
+        InputError: If `env` is not grid-tied, or an option is unknown or impossible.
+    """
     return cast(PolicySearch, solve(grid_tied_model(env), "emodps", **options))
 
 
 def load_front(path: str | os.PathLike[str], env: Any = None) -> PolicySearch:
-    """A saved `emodps` solution. The search ignores the weights, so it takes on those of `env`."""
+    """Read a saved `emodps` solution.
+
+    Args:
+        path: The file that its `save` wrote.
+        env: An environment, model or id whose weights the front takes on. The search itself ignores them.
+
+    Returns:
+        The front.
+
+    Raises:
+        InputError: If the file holds no front, or one for settings that differ in more than the weights.
+    """
     search = load(path)
     if not isinstance(search, PolicySearch):
         raise InputError(f"{path} holds {search.method}, and a front comes from emodps")

@@ -7,7 +7,7 @@ where it beats generating.
 import numpy as np
 
 from baselines.evaluation.tuning import Parameter, TunedRule
-from baselines.grid_tied.families import Outlook
+from baselines.grid_tied.families import Forecasts
 from baselines.grid_tied.rule import cheapest_split_kw
 from mg_env.grid_tied import GridTiedModel
 from mg_env.grid_tied.physics import Plant
@@ -39,26 +39,28 @@ class TunedThresholds(TunedRule[GridTiedModel]):
     def actions(
         cls, model: GridTiedModel, numbers: np.ndarray, observations: np.ndarray, masks: np.ndarray | None
     ) -> np.ndarray:
-        outlook = Outlook.of(model)
-        orders_kw = _orders_kw(model.plant, outlook, model.spread_kw, numbers, *model.decode(observations))
-        return model.actions_for(orders_kw).astype(np.float32)
+        forecasts = Forecasts.of(model)
+        setpoints_kw = _setpoints_kw(
+            model.plant, forecasts, model.spread_kw, numbers, *model.decode(observations)
+        )
+        return model.actions_for(setpoints_kw).astype(np.float32)
 
 
 @kernel
-def _orders_kw(
+def _setpoints_kw(
     plant: Plant,
-    outlook: Outlook,
+    forecasts: Forecasts,
     spreads_kw: np.ndarray,
     numbers: np.ndarray,
     steps: np.ndarray,
     states: np.ndarray,
 ) -> np.ndarray:
-    orders_kw = np.empty((len(states), 2))
+    setpoints_kw = np.empty((len(states), 2))
     for row, step in enumerate(steps):
         cheap_level, fill_level, reserve, headroom, power_share, closing_hours = numbers[row]
         spread_kw = spreads_kw[step, LOAD] + spreads_kw[step, WIND] + spreads_kw[step, SOLAR]
         reserve_kwh = target_kwh = plant.min_kwh + reserve * spread_kw
-        if outlook.price_levels[step] <= cheap_level and outlook.prices.size - step > closing_hours:
+        if forecasts.price_levels[step] <= cheap_level and forecasts.prices.size - step > closing_hours:
             target_kwh += fill_level * max(plant.max_kwh - reserve_kwh, 0.0)
         battery_kwh = states[row, CHARGE]
         charging_kw = max(
@@ -67,6 +69,6 @@ def _orders_kw(
             reserve_kwh - battery_kwh,
             headroom * spread_kw - plant.max_discharge_kw,
         )
-        supply_kw = outlook.forecast_kw[step] + charging_kw
-        orders_kw[row] = cheapest_split_kw(plant, outlook.prices[step], states[row, OUTPUT], supply_kw)
-    return orders_kw
+        supply_kw = forecasts.forecast_kw[step] + charging_kw
+        setpoints_kw[row] = cheapest_split_kw(plant, forecasts.prices[step], states[row, OUTPUT], supply_kw)
+    return setpoints_kw

@@ -1,10 +1,16 @@
-"""The Bellman equation of the solar home, on even nodes of stored energy.
+"""The Bellman equation of the solar home, on evenly spaced nodes of stored energy.
 
-    V(e) = min over e' of cost(e' - e) + C(e')
+Let e and e' be the stored energy before and after a step, and d the step's residual demand. The cost-to-go V
+and the continuation value C are
 
-The cost is linear between four corners, and the continuation value C between nodes. So the minimum lies at
-a corner, or at a node where C plus one of the cost's lines has a local minimum. Trying those few is exact,
-whether or not the prices make the cost convex. Energy is counted in cells from the lowest node.
+    V[t](d, e) = min over e' of  cost(d, e' - e) + C[t](d, e')
+    C[t](d, e') = E[V[t+1](d', e') | d]
+
+The cost is piecewise linear with four breakpoints, called corners, and C is linear between nodes. So the
+minimum lies at a corner, or at a *target*: a node where C plus one of the cost's pieces has a local minimum.
+Trying those few is exact, whether or not the prices make the cost convex.
+
+Energy is counted in cells from the lowest node.
 """
 
 import numpy as np
@@ -40,7 +46,7 @@ def workspace(nodes: int) -> tuple[np.ndarray, np.ndarray]:
 def list_candidates(
     plant: Plant, now: Situation, continuation: np.ndarray, corners: np.ndarray, targets: np.ndarray
 ) -> int:
-    """Fill in the corners and the targets, and return the number of targets."""
+    """Fill `corners` and `targets`, and return the number of targets."""
     last, count, flat = continuation.size - 1, 0, _rounding(continuation)
     for index, charging_kw in enumerate(physics.corners_kw(plant, now)):
         corners[index, _MOVE] = physics.change_kwh(plant, charging_kw) / cell_kwh(plant, last + 1)
@@ -113,7 +119,7 @@ def back_up(
 def _lower(
     values: np.ndarray, continuation: np.ndarray, corners: np.ndarray, targets: np.ndarray, count: int
 ) -> None:
-    """Take from both ends of each cell the most by which its chord exceeds V.
+    """Lower `values` at both ends of each cell, by the most that its chord exceeds V.
 
     Between the positions from which a corner leads to a node, V is a minimum of linear functions and so
     concave. The chord's excess is therefore largest at one of those positions.

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _FIRST_NODES = 65
 _CHECK_EPISODES, _CHECK_STEPS = 8, 12_000  # Short episodes are checked in greater number.
-_LEAST_SCALE = 0.05  # Of the demand's worth at the larger price: with exports, the bill itself may be zero.
+_LEAST_SCALE = 0.05  # Of the demand's value at the larger price: with exports, the bill itself may be zero.
 
 
 class Options(Accuracy):
@@ -37,7 +37,7 @@ class Options(Accuracy):
 
 
 class DynamicProgramme(TablePolicy[Options], Explainer):
-    """The optimal policy, with a proven lower bound and its own cost's distance from that."""
+    """Dynamic programming over demand and stored energy, with a proven lower bound."""
 
     method = "dp"
     options_type = Options
@@ -136,7 +136,7 @@ def _recursion(model: SolarHomeModel, nodes: int, table: np.ndarray | None) -> f
 
 
 def cost_scale(model: SolarHomeModel, cost: float) -> float:
-    """The amount of which errors are a share: the cost's size, unless that is near zero."""
+    """Return the scale of relative errors: the size of the cost, unless that is near zero."""
     typical_kw = np.hypot(model.demand.mean_kw, model.demand.spread_kw)[:-1]
     worth = model.step_hours * typical_kw @ np.abs(model.prices).max(axis=1)
     usable_kwh = model.plant.max_kwh - model.plant.min_kwh

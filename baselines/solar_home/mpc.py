@@ -28,7 +28,7 @@ class Options(Section):
 
 
 class ModelPredictiveControl(TablePolicy[Options]):
-    """Plans on the expected demand. Energy that is left at the end of a plan is worth nothing."""
+    """Model predictive control on the expected demand, with no terminal value."""
 
     method = "mpc"
     kind: Kind = "policy"

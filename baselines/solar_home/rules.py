@@ -11,7 +11,7 @@ from mg_env.solar_home.physics import EXPORT, IMPORT, Plant
 
 
 class SelfConsumption(Oracle[SolarHomeModel, Section]):
-    """The battery takes the balance, as most home batteries do."""
+    """The battery stores any surplus and covers any deficit, as most home batteries do."""
 
     method = "self-consumption"
     kind: Kind = "rule"
@@ -21,7 +21,7 @@ class SelfConsumption(Oracle[SolarHomeModel, Section]):
 
 
 class TunedThresholds(TunedRule[SolarHomeModel]):
-    """Self-consumption, but it tops the battery up while import is cheap, and sells while export is dear."""
+    """Self-consumption, but it charges while import is cheap, and sells while export pays well."""
 
     @classmethod
     def parameters(cls, model: SolarHomeModel) -> dict[str, Parameter]:
@@ -40,9 +40,8 @@ class TunedThresholds(TunedRule[SolarHomeModel]):
                 lowest_export - margin, highest_export + margin, highest_export + margin
             ),
             "keep_level": Parameter(0, 1, 0.5),
-            "closing_hours": Parameter(
-                0, min(model.steps * model.step_hours, 48), 0
-            ),  # Both levels are then 0.
+            # In the last hours, both levels are 0.
+            "closing_hours": Parameter(0, min(model.steps * model.step_hours, 48), 0),
         }
 
     @classmethod

@@ -7,7 +7,7 @@ import numpy as np
 import baselines
 from baselines.grid_tied.accuracy import least_scale
 from baselines.grid_tied.bellman import supply_span_kw
-from baselines.grid_tied.narrowing import narrowed_plant
+from baselines.grid_tied.bound_tightening import tightened_plant
 from benchmarks.sweep.checks import Case, log_uniform
 from mg_env import make_model
 from mg_env.grid_tied import GridTiedModel, GridTiedSettings
@@ -73,7 +73,7 @@ def draw(rng: np.random.Generator, small: bool) -> Case:
         factor = np.clip(
             (_FINER_SECONDS / (oracle.solution.solve_seconds or 1)) ** 0.3, 1.3, 1.6 if small else 3
         )
-        supply_cells = supply_span_kw(narrowed_plant(model)) / found["spacing_kw"]
+        supply_cells = supply_span_kw(tightened_plant(model)) / found["spacing_kw"]
         return {
             "charge_nodes": int(factor * found["charge_nodes"]),
             "supply_nodes": int(factor * supply_cells) + 2,

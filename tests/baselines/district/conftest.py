@@ -18,7 +18,7 @@ class ExtensiveForm:
         self.highs.silent()
 
     def optimum(self, outcomes=None):
-        """`outcomes` lists each step's (chance, demands); by default, all the model's."""
+        """`outcomes` lists each step's (probability, demands); by default, all the model's."""
         houses = self.model.houses
         levels = [(house.tank.initial_kwh, house.battery and house.battery.initial_kwh) for house in houses]
         self.grow(
@@ -41,24 +41,27 @@ class ExtensiveForm:
             for flow, square, at in loose:
                 self.highs.addConstr(square >= 2 * at * flow - at**2)
 
-    def grow(self, outcomes, step, chance, levels):
+    def grow(self, outcomes, step, probability, levels):
         if step == self.model.steps:
             for house, (heat, _) in zip(self.model.houses, levels, strict=True):
-                short = self.highs.addVariable(obj=chance * house.tank.terminal_cost)
+                short = self.highs.addVariable(obj=probability * house.tank.terminal_cost)
                 self.highs.addConstr(short + heat >= house.tank.target_kwh)
             return
         for weight, demand_kw in outcomes[step]:
             self.grow(
-                outcomes, step + 1, chance * weight, self.play(step, chance * weight, levels, demand_kw)
+                outcomes,
+                step + 1,
+                probability * weight,
+                self.play(step, probability * weight, levels, demand_kw),
             )
 
-    def play(self, step, chance, levels, demand_kw):
+    def play(self, step, probability, levels, demand_kw):
         model, variable, require = self.model, self.highs.addVariable, self.highs.addConstr
         hours, lines = model.step_hours, model.settings.lines
-        supplies = [variable(obj=chance * hours * model.tariff[step]) for _ in model.houses]
+        supplies = [variable(obj=probability * hours * model.tariff[step]) for _ in model.houses]
         for tail, head in model.network.edges:
             flow = variable(-lines.max_kw, lines.max_kw)
-            self.flows.append((flow, variable(obj=chance * hours * lines.cost)))
+            self.flows.append((flow, variable(obj=probability * hours * lines.cost)))
             supplies[tail], supplies[head] = supplies[tail] - flow, supplies[head] + flow
         after = []
         for house, supply, (heat, charge), demands in zip(
@@ -66,14 +69,15 @@ class ExtensiveForm:
         ):
             tank, battery, (electricity_kw, water_kw) = house.tank, house.battery, demands.tolist()
             load, new_heat, new_charge = variable(0, tank.power_kw), variable(0, tank.capacity_kwh), None
-            unserved = variable(0, water_kw, obj=chance * hours * tank.unserved_cost)
+            unserved = variable(0, water_kw, obj=probability * hours * tank.unserved_cost)
             require(
-                new_heat == tank.retention * heat + hours * (tank.heater_yield * load + unserved - water_kw)
+                new_heat
+                == tank.retention * heat + hours * (tank.heater_efficiency * load + unserved - water_kw)
             )
             if battery:
                 into, out = variable(0, battery.power_kw), variable(0, battery.power_kw)
                 new_charge = variable(battery.min_kwh, battery.capacity_kwh)
-                added = hours * (battery.charge_yield * into - out * (1 / battery.discharge_yield))
+                added = hours * (battery.charge_efficiency * into - out * (1 / battery.discharge_efficiency))
                 require(new_charge == battery.retention * charge + added)
                 load = load + into - out
             require(supply - load >= electricity_kw)

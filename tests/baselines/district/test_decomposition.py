@@ -7,7 +7,7 @@ from scipy import optimize
 import baselines
 import mg_env
 from baselines.district.dadp import DadpOptions, PriceProblem
-from baselines.district.deterministic import penalised_floors
+from baselines.district.deterministic import penalised_bounds
 from baselines.district.padp import ResourceProblem
 from mg_env.district.network import incidence
 
@@ -26,7 +26,7 @@ def test_penalised_hindsight_lies_between_the_price_bound_and_the_optimum(tiny, 
     solution = baselines.solve(tiny, "dadp").solution
     picks = np.reshape(list(itertools.product(range(2), repeat=6)), (64, 3, 2))
     days = tiny.atoms.demand_kw[np.arange(3)[:, None], np.arange(2), picks]
-    bound = penalised_floors(tiny, days, solution.arrays["prices"], 400).mean()
+    bound = penalised_bounds(tiny, days, solution.arrays["prices"], 400).mean()
     assert solution.lower_bound < bound <= extensive_form(tiny).optimum() + 1e-6
 
 
@@ -95,7 +95,7 @@ def test_the_online_policy_minimises_equation_23(day, extensive_form, step):
     _, (levels,), (demand_kw,) = day.decode(batch.observations)
     batch.step = step
     day.advance(batch, oracle.act(batch.observations, None).astype(float))
-    ahead = sum(map(np.interp, batch.state[0, :4], grids_kwh, tables))
+    cost_to_go = sum(map(np.interp, batch.state[0, :4], grids_kwh, tables))
 
     form = extensive_form(day)
     after = form.play(
@@ -109,7 +109,7 @@ def test_the_online_policy_minimises_equation_23(day, extensive_form, step):
             if abs(slope) > 1e-9:
                 form.highs.addConstr(value - slope.item() * level >= height - slope * at)
         form.highs.addConstr(value >= table.min())
-    assert ahead - batch.rewards[0] == pytest.approx(form.solve(), abs=1e-5)
+    assert cost_to_go - batch.rewards[0] == pytest.approx(form.solve(), abs=1e-5)
 
 
 @pytest.mark.parametrize(

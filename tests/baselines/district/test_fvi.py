@@ -49,7 +49,7 @@ def test_it_beats_both_decompositions_and_is_near_its_bound(settings, gap_percen
 
 
 def test_large_batteries_do_not_make_the_fit_swing_between_full_and_empty():
-    battery = {"capacity_kwh": 24, "power_kw": 12, "charge_yield": 0.85}
+    battery = {"capacity_kwh": 24, "power_kw": 12, "charge_efficiency": 0.85}
     tariff = {"day_price": 0.11, "night_price": 0.055}
     model = mg_env.make_model(
         ID, nodes=4, steps=13, step_hours=1, start_hour=21, battery=battery, tariff=tariff
@@ -80,10 +80,10 @@ def test_no_nearby_powers_beat_the_cleared_ones(day, step):
     day.advance(batch, actions)
 
     widths_kwh = (batch.state[:, :4, None] - after.knots_kwh[:, :-1]).clip(0, np.diff(after.knots_kwh))
-    plenty, reserve = np.einsum("rsc,sck->kr", widths_kwh, after.worths)
+    base, reserve = np.einsum("rsc,sck->kr", widths_kwh, after.worths)
     grid = np.linspace(0, reserve.max(), 100_000)
     saved = np.interp(grid, after.reserves[0], after.scarcities[0]).cumsum() * grid[1]
-    totals = -batch.rewards - plenty - np.interp(reserve, grid, saved)
+    totals = -batch.rewards - base - np.interp(reserve, grid, saved)
     assert totals[0] <= totals.min() + 1e-4
 
 

@@ -59,7 +59,7 @@ def test_it_stops_when_the_gap_closes(calm, extensive_form):
 
 
 def test_it_stops_at_the_time_limit(day):
-    assert baselines.solve(day, "sddp", time_limit_s=1e-6).solution.details["stopped"] == "time limit"
+    assert baselines.solve(day, "sddp", time_limit_seconds=1e-6).solution.details["stopped"] == "time limit"
 
 
 def test_ctrl_c_keeps_the_cuts_so_far(tiny, monkeypatch):

@@ -33,8 +33,8 @@ def enumerated(model, step, states, branches):
         demands_kw, weights = branches(step + 1, openings_kw)
         following = np.repeat(batch.state[allowed], demands_kw.shape[1], axis=0)
         following[:, 0] = demands_kw.ravel()
-        ahead = enumerated(model, step + 1, following, branches).reshape(demands_kw.shape)
-        costs[allowed] += (weights * ahead).sum(axis=1)
+        continuation = enumerated(model, step + 1, following, branches).reshape(demands_kw.shape)
+        costs[allowed] += (weights * continuation).sum(axis=1)
     return costs.reshape(-1, 7).min(axis=1)
 
 
@@ -86,12 +86,12 @@ def test_the_recursion_converges_on_enumeration_with_the_real_battery():
 @pytest.mark.parametrize("opening_kw", [-0.9, 0.3, 2.2, 9.0])
 def test_the_fast_back_up_equals_the_look_ahead_at_every_node(tight, opening_kw):
     problem = bellman.Problem.of(tight.model)
-    ahead = np.random.default_rng(0).uniform(0, 20, (11, 13)).astype(np.float32)
-    values = np.empty_like(ahead)
-    bellman.back_up(problem, 5, opening_kw, ahead, values)
+    continuation = np.random.default_rng(0).uniform(0, 20, (11, 13)).astype(np.float32)
+    values = np.empty_like(continuation)
+    bellman.back_up(problem, 5, opening_kw, continuation, values)
     expected = [
         [
-            bellman.best_action(problem, 5, opening_kw, kwh, litres, ahead)[1]
+            bellman.best_action(problem, 5, opening_kw, kwh, litres, continuation)[1]
             for litres in np.linspace(0, 3, 13)
         ]
         for kwh in np.linspace(0, 5, 11)

@@ -8,9 +8,9 @@ from scipy.optimize import linprog
 
 import baselines
 from baselines.grid_tied import simplex
+from baselines.grid_tied.bound_tightening import tightened_plant
 from baselines.grid_tied.cuts import Cuts
 from baselines.grid_tied.dp import DynamicProgramme
-from baselines.grid_tied.narrowing import narrowed_plant
 from baselines.grid_tied.noise import conditional_means
 from mg_env import make_model
 
@@ -19,7 +19,7 @@ grid_tied = functools.partial(make_model, "Microgrid-GridTied-v0")
 
 def bound_of(model, scale):
     idle = np.tile([model.plant.initial_kwh, model.plant.initial_kw], (1, model.steps, 1))
-    return Cuts(model, narrowed_plant(model), scale).tighten(idle, 1e-6 * scale)
+    return Cuts(model, tightened_plant(model), scale).tighten(idle, 1e-6 * scale)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -66,10 +66,10 @@ def test_one_hour_without_a_battery_is_a_newsvendor():
 @given(st.lists(st.floats(0, 30), min_size=3, max_size=3))
 def test_the_quadrature_has_the_moments_of_three_uniforms(spreads):
     spreads = np.array(spreads)
-    nodes, chances = noise_quadrature(spreads, 48)
-    assert chances.min() >= 0
-    assert chances @ nodes == pytest.approx(0, abs=1e-9)
-    assert chances @ nodes**2 == pytest.approx((spreads**2).sum() / 3, rel=0.004, abs=1e-9)
+    nodes, probabilities = noise_quadrature(spreads, 48)
+    assert probabilities.min() >= 0
+    assert probabilities @ nodes == pytest.approx(0, abs=1e-9)
+    assert probabilities @ nodes**2 == pytest.approx((spreads**2).sum() / 3, rel=0.004, abs=1e-9)
 
 
 def test_no_action_is_valued_below_the_oracles_own():

@@ -16,12 +16,14 @@ def test_the_radial_bases_follow_equations_11_and_12():
     solution = baselines.Solution({"parameters": theta.reshape(1, -1), "points": np.zeros((1, 4))})
     steps, charges_kwh = np.arange(24), np.linspace(40, 160, 24)
     states = np.column_stack([charges_kwh, np.full(24, 150.0)])
-    orders_kw = PolicySearch(model, SearchOptions(), solution).decide(steps, states)
-    for order_kw, (a1, a2, *bases), low, span in zip(orders_kw.T, theta, (80, -50), (120, 100), strict=True):
+    setpoints_kw = PolicySearch(model, SearchOptions(), solution).decide(steps, states)
+    for setpoint_kw, (a1, a2, *bases), low, span in zip(
+        setpoints_kw.T, theta, (80, -50), (120, 100), strict=True
+    ):
         x, y = np.sin(2 * np.pi * steps / 24 - a1), np.cos(2 * np.pi * steps / 24 - a2)
         level = (charges_kwh - 40) / 120
         z = sum(w * (abs((level - c) / r) + x**2 + y**2) ** 3 for w, c, r in np.reshape(bases, (2, 3)))
-        assert order_kw == pytest.approx(low + span * np.clip(z / 16, 0, 1))
+        assert setpoint_kw == pytest.approx(low + span * np.clip(z / 16, 0, 1))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The plant with its limits drawn in to what can matter, so that a generous limit does not coarsen a grid."""
+"""Bound tightening: limits are cut to what can matter, so that a loose one does not coarsen a grid."""
 
 import numpy as np
 
@@ -11,14 +11,16 @@ def net_load_range_kw(model: GridTiedModel) -> tuple[float, float]:
     return float((model.forecast_kw - reach_kw).min()), float((model.forecast_kw + reach_kw).max())
 
 
-def narrowed_plant(model: GridTiedModel) -> Plant:
-    """It has the same optimum as the model's."""
+def tightened_plant(model: GridTiedModel) -> Plant:
+    """Return a plant with tighter limits and the same optimum as the model's."""
     plant, (least_kw, most_kw) = model.plant, net_load_range_kw(model)
-    worth = plant.revenue_weight * model.prices
+    weighted_prices = plant.revenue_weight * model.prices
     buy_kw, sell_kw = plant.max_buy_kw, plant.max_sell_kw
-    if np.all(worth + plant.emissions_weight * plant.grid_kg >= 0):  # It never pays to buy and spill.
+    if np.all(
+        weighted_prices + plant.emissions_weight * plant.grid_kg >= 0
+    ):  # It never pays to buy and curtail.
         buy_kw = min(buy_kw, max(0.0, most_kw + plant.max_charge_kw - plant.min_kw))
-    if np.all(worth <= plant.shed_weight):  # It never pays to sell and shed.
+    if np.all(weighted_prices <= plant.shed_weight):  # It never pays to sell and shed.
         sell_kw = min(sell_kw, max(0.0, plant.max_kw + plant.max_discharge_kw - least_kw))
     return plant._replace(
         max_buy_kw=buy_kw,
@@ -29,10 +31,10 @@ def narrowed_plant(model: GridTiedModel) -> Plant:
     )
 
 
-def narrowed_outputs(model: GridTiedModel, plant: Plant) -> Plant:
-    """Also draws in the generator's range, to what its ramps reach and what could be of use."""
+def tightened_outputs(model: GridTiedModel, plant: Plant) -> Plant:
+    """Also tighten the generator's range, to what its ramps can reach and what could be useful."""
     useful_kw = net_load_range_kw(model)[1] + plant.max_charge_kw + plant.max_sell_kw
-    # Twice that, so that the tables also value the orders of most wasteful policies.
+    # Twice that, so that the tables also value the setpoints of most wasteful policies.
     most_kw = min(plant.initial_kw + model.steps * plant.ramp_up_kw, max(2 * useful_kw, plant.initial_kw))
     least_kw = plant.initial_kw - model.steps * plant.ramp_down_kw
     return plant._replace(min_kw=max(plant.min_kw, least_kw), max_kw=min(plant.max_kw, most_kw))

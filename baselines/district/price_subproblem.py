@@ -1,9 +1,13 @@
-"""The nodal problem at given prices (equation 15), on a grid, with its gradient.
+"""The price subproblem of each store (equations 13a and 15), on a grid, with its gradient.
 
-At a known price a house's cost is linear in its load, so its tank and its battery do not interact and each
-is a programme in one state. The best response to a price is all or nothing, which leaves the dual full of
-kinks; a cost of `smoothing` / 2 times the square of the power rounds them for the search. These values
-guide the search and the policy. They are not bounds: `cuts` has those.
+Given a price p[t] per kWh at each step t, a house's cost is linear in its load. Its tank and its battery
+therefore do not interact, and each is a dynamic programme in one state. With x the level, w the draw and u
+the power, the Bellman equation is
+
+    V[t](x) = E over w of min over u of  hours · (p[t] · u + smoothing · u² / 2) + unserved cost + V[t+1](x')
+
+Without the quadratic term the best response is bang-bang, and the dual function has many kinks. These values
+guide the search and the policy, but are not bounds. `cuts` computes the bounds.
 """
 
 import numpy as np
@@ -16,7 +20,7 @@ from mg_env.jit import inline_kernel, kernel
 
 
 def distinct_draws(atoms: Atoms, stores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each store's draws and their weights, as (stores, steps, atoms), with equal draws made one."""
+    """Return each store's draws and their probabilities, as (stores, steps, atoms), merging equal draws."""
     houses = stores["house"]
     draws_kw = atoms.demand_kw[:, houses, :, HOT_WATER] * stores["is_tank"][:, None, None]
     draws_kw = np.ascontiguousarray(draws_kw)
@@ -32,7 +36,7 @@ def distinct_draws(atoms: Atoms, stores: np.ndarray) -> tuple[np.ndarray, np.nda
 
 @inline_kernel
 def _wanted_kwh(store: Store, worth: float, price: float, smoothing: float) -> float:
-    """What the store would add in a step, were every kWh in it worth this much."""
+    """Return the energy that the store would add in a step, if each kWh in it had this marginal value."""
     charging_kw = max(worth * store.charge_yield - price, 0.0) / smoothing
     discharging_kw = min(worth / store.discharge_yield - price, 0.0) / smoothing
     return physics.stored_kwh(store, min(max(charging_kw + discharging_kw, store.min_kw), store.max_kw))
@@ -50,14 +54,15 @@ def solve_stores(
     costs: np.ndarray,
     powers_kw: np.ndarray,
 ) -> None:
-    """For the chosen stores: the cost-to-go after each step, the cost, and the expected power at each step.
+    """Solve the chosen stores. Fill `tables`, `costs` and `powers_kw`.
 
-    The power comes from the distribution of the level, carried forward with the weights of the
-    interpolation. Times the step's hours, it is the exact gradient of the cost in the price.
+    They get the cost-to-go after each step, the expected cost, and the expected power at each step. The power
+    comes from the distribution of the level, carried forward with the weights of the interpolation.
+    Multiplied by the step's hours, it is the exact gradient of the cost in the price.
     """
     _, steps, points = tables.shape
     atoms = weights.shape[2]
-    wanted_kwh, opening, mass, next_mass = (
+    wanted_kwh, values, mass, next_mass = (
         np.empty(points),
         np.empty(points),
         np.empty(points),
@@ -70,15 +75,15 @@ def solve_stores(
         per_kwh = 1 / cell_kwh
         kw_per_added, kw_per_taken = physics.power_to_store(store, 1.0), -physics.power_to_store(store, -1.0)
         for point in range(points):
-            opening[point] = physics.terminal_cost(store, store.min_kwh + point * cell_kwh)
+            values[point] = physics.terminal_cost(store, store.min_kwh + point * cell_kwh)
 
         for step in range(steps - 1, -1, -1):
-            price, ahead = prices[step, store.house], tables[index, step]
+            price, continuation = prices[step, store.house], tables[index, step]
             for point in range(points):
-                ahead[point], opening[point] = opening[point], 0.0
+                continuation[point], values[point] = values[point], 0.0
             for cell in range(points - 1):
                 wanted_kwh[cell] = _wanted_kwh(
-                    store, (ahead[cell] - ahead[cell + 1]) * per_kwh, price, smoothing
+                    store, (continuation[cell] - continuation[cell + 1]) * per_kwh, price, smoothing
                 )
             rescue_kwh = (
                 _wanted_kwh(store, store.unserved_cost, price, smoothing) if store.is_tank else np.inf
@@ -95,13 +100,15 @@ def solve_stores(
                     power_kw = added * (kw_per_added if added > 0 else kw_per_taken)
                     cost = store.hours * power_kw * (price + smoothing / 2 * power_kw)
                     cost += store.unserved_cost * (level - idle - added)
-                    cost += ahead[cell] + (level * per_kwh - cell) * (ahead[cell + 1] - ahead[cell])
-                    opening[point] += weight * cost
+                    cost += continuation[cell] + (level * per_kwh - cell) * (
+                        continuation[cell + 1] - continuation[cell]
+                    )
+                    values[point] += weight * cost
                     reached[step, atom, point], used_kw[step, atom, point] = level * per_kwh, power_kw
 
         mass.fill(0.0)
         _deposit(mass, (store.initial_kwh - store.min_kwh) * per_kwh, 1.0)
-        costs[index] = (mass * opening).sum()
+        costs[index] = (mass * values).sum()
         for step in range(steps):
             next_mass.fill(0.0)
             expected_kw = 0.0
@@ -117,6 +124,7 @@ def solve_stores(
 
 @inline_kernel
 def _deposit(mass: np.ndarray, position: float, amount: float) -> None:
+    """Add probability to the two nodes of `mass` around a position."""
     cell, share = cell_of(position, mass.size)
     mass[cell] += amount * (1 - share)
     mass[cell + 1] += amount * share

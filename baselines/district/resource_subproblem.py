@@ -1,7 +1,12 @@
-"""The nodal problem at given exports (equation 17), bounded from above, with its gradient.
+"""The resource subproblem of one house (equation 17a): an upper bound on its cost, and the gradient.
 
-A house's cost-to-go is convex, so interpolating it overestimates it. So does any feasible choice of
-powers, and so does rounding the corner of the import cost. Every value here is therefore an upper bound.
+The house must export r[t] kW at each step t. With x its stores' levels, w its demands and u its powers, the
+Bellman equation is
+
+    V[t](x) = E over w of min over u of  tariff[t] · import(u, w, r[t]) + unserved cost + V[t+1](x')
+
+V is convex, so interpolating it overestimates it. So does any feasible choice of powers, and so does
+smoothing the kink of the import cost. Every value here is therefore an upper bound.
 """
 
 import numpy as np
@@ -35,44 +40,50 @@ def solve_house(
     tables: np.ndarray,
     gradient: np.ndarray,
 ) -> float:
-    """The house's cost, having filled in its cost-to-go after each step: (steps, battery, tank).
+    """Return the house's expected cost. Fill `tables` and `gradient`.
 
-    With no battery, give the tank again, and tables of one row. The price of an import rises from 0 to the
-    tariff between -`smoothing_kw` and `smoothing_kw`. Unless it is empty, `gradient` gets the cost's
-    derivative in each export: the expected marginal price, under the distribution of the stocks.
+    `tables` gets the cost-to-go after each step, with shape (steps, battery nodes, tank nodes). For a house
+    with no battery, pass the tank again, and tables of one row.
+
+    Unless it is empty, `gradient` gets the cost's derivative in each export. That is the expected marginal
+    price, under the distribution of the levels.
+
+    The price of an import rises from 0 to the tariff between -`smoothing_kw` and `smoothing_kw`.
     """
     steps, rows, points = tables.shape
     weights, demand_kw = atoms.weights[:, tank.house], atoms.demand_kw[:, tank.house]
     heats_kwh = np.linspace(0, tank.max_kwh, points)
     charges_kwh = np.linspace(battery.min_kwh, battery.max_kwh, points)
     choices = np.empty((max(gradient.size, 1), rows, points, weights.shape[1], 3))
-    order, opening = empty_order(points), np.empty((rows, points))
+    order, values = empty_order(points), np.empty((rows, points))
     for k in range(points):
-        opening[:, k] = physics.terminal_cost(tank, heats_kwh[k])
+        values[:, k] = physics.terminal_cost(tank, heats_kwh[k])
 
     for step in range(steps - 1, -1, -1):
-        ahead, chosen, tariff = tables[step], choices[step % len(choices)], tariffs[step]
+        continuation, chosen, tariff = tables[step], choices[step % len(choices)], tariffs[step]
         for j, k in np.ndindex(rows, points):
-            ahead[j, k] = opening[j, k]
+            continuation[j, k] = values[j, k]
         for j, k in np.ndindex(rows, points):
             heat_kwh, charge_kwh = float(heats_kwh[k]), float(charges_kwh[j])
             expected, draw_kw, last = 0.0, -1.0, 0
             for atom in range(weights.shape[1]):
                 if weights[step, atom] == 0:
                     continue
-                if demand_kw[step, atom, HOT_WATER] != draw_kw:  # Atoms with one draw share an order.
+                if demand_kw[step, atom, HOT_WATER] != draw_kw:  # Atoms with one draw share a merit order.
                     draw_kw = demand_kw[step, atom, HOT_WATER]
-                    last = merit_order(tank, battery, ahead, False, heat_kwh, charge_kwh, draw_kw, order)
+                    last = merit_order(
+                        tank, battery, continuation, False, heat_kwh, charge_kwh, draw_kw, order
+                    )
                 fixed_kw = demand_kw[step, atom, ELECTRICITY] + exports_kw[step]
-                heat, charge, load_kw = _stop(order, last, fixed_kw, tariff, smoothing_kw)
+                heat, charge, load_kw = _best_point(order, last, fixed_kw, tariff, smoothing_kw)
                 ramp = min(max((load_kw + smoothing_kw) / (2 * smoothing_kw), 0.0), 1.0)
                 import_kw = smoothing_kw * ramp**2 + max(load_kw - smoothing_kw, 0.0)
                 unserved_kwh = max(-heat, 0.0) * heats_kwh[1]
                 cost = tank.hours * tariff * import_kw + tank.unserved_cost * unserved_kwh
-                expected += weights[step, atom] * (cost + _interpolate(ahead, charge, heat))
+                expected += weights[step, atom] * (cost + _interpolate(continuation, charge, heat))
                 chosen[j, k, atom, _HEAT], chosen[j, k, atom, _CHARGE] = heat, charge
                 chosen[j, k, atom, _PRICE] = tariff * ramp
-            opening[j, k] = expected
+            values[j, k] = expected
 
     heat = tank.initial_kwh / heats_kwh[1]
     charge = (battery.initial_kwh - battery.min_kwh) / (battery.max_kwh - battery.min_kwh) * (rows - 1)
@@ -82,19 +93,19 @@ def solve_house(
         chosen, next_mass = choices[step], np.zeros((rows, points))
         gradient[step] = 0.0
         for j, k, atom in np.ndindex(rows, points, weights.shape[1]):
-            chance = mass[j, k] * weights[step, atom]
-            if chance > 1e-15:
-                gradient[step] += chance * tank.hours * chosen[j, k, atom, _PRICE]
-                _deposit(next_mass, chosen[j, k, atom, _CHARGE], chosen[j, k, atom, _HEAT], chance)
+            probability = mass[j, k] * weights[step, atom]
+            if probability > 1e-15:
+                gradient[step] += probability * tank.hours * chosen[j, k, atom, _PRICE]
+                _deposit(next_mass, chosen[j, k, atom, _CHARGE], chosen[j, k, atom, _HEAT], probability)
         mass = next_mass
-    return _interpolate(opening, charge, heat)
+    return _interpolate(values, charge, heat)
 
 
 @inline_kernel
-def _stop(
+def _best_point(
     order: np.ndarray, last: int, fixed_kw: float, tariff: float, smoothing_kw: float
 ) -> tuple[float, float, float]:
-    """Go down the order while a kWh is worth its price. Returns the positions and the house's net load."""
+    """Follow the merit order while a kWh is worth its price. Return the grid positions and the net load."""
     load_kw = fixed_kw + order[0, HEATER_KW] + order[0, BATTERY_KW]
     for row in range(1, last + 1):
         worth, end_kw = order[row, WORTH], fixed_kw + order[row, HEATER_KW] + order[row, BATTERY_KW]
@@ -128,7 +139,7 @@ def _interpolate(table: np.ndarray, charge: float, heat: float) -> float:
 
 @inline_kernel
 def _deposit(mass: np.ndarray, charge: float, heat: float, amount: float) -> None:
-    """The adjoint of `_interpolate`."""
+    """Add probability to the nodes of `mass` around a point: the adjoint of `_interpolate`."""
     j, above, along_j, k, along_k = _cells(mass, charge, heat)
     mass[j, k] += amount * (1 - along_j) * (1 - along_k)
     mass[j, k + 1] += amount * (1 - along_j) * along_k

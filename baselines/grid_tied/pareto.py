@@ -1,4 +1,4 @@
-"""Dominance and volume among points whose coordinates are all costs."""
+"""Pareto dominance and hypervolume, for points whose coordinates are all to be minimised."""
 
 import itertools
 
@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 
 def non_dominated(costs: np.ndarray) -> np.ndarray:
-    """The rows that no other row beats, in order."""
+    """Return the indices of the Pareto-optimal rows, in increasing order."""
     return np.sort(NonDominatedSorting().do(costs, only_non_dominated_front=True))
 
 
@@ -47,7 +47,10 @@ def outer_hypervolume(costs: np.ndarray, weights: np.ndarray, reference: np.ndar
 
 
 def dominated_hull(costs: np.ndarray, reference: np.ndarray) -> ConvexHull:
-    """All below the reference point that mixtures of the rows dominate. Axes should have like scales."""
+    """Return the region below the reference point that mixtures of the rows dominate.
+
+    The axes should have similar scales.
+    """
     far = np.maximum(costs.max(axis=0), reference) + 1
     shadows = [np.where(axes, far, costs) for axes in itertools.product((False, True), repeat=3)]
     hull = _hull(np.concatenate(shadows))
@@ -62,7 +65,7 @@ def dominated_hull(costs: np.ndarray, reference: np.ndarray) -> ConvexHull:
 
 
 def facing_weights(hull: ConvexHull) -> np.ndarray:
-    """For each facet of a dominated hull's front, largest first: the weights that are level on it."""
+    """Return the normal of each facet of a hull's Pareto front, as weights, the largest facet first."""
     corners = hull.points[hull.simplices]
     areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
     weights = -hull.equations[np.argsort(-areas, kind="stable"), :3]
