@@ -7,31 +7,38 @@ import pkgutil
 from typing import Any
 
 import numpy as np
-import torch
 from gymnasium.vector import VectorEnv
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
-from agents.house_policy import HousePolicy
-from agents.recipes import ALGORITHMS, Recipe, first_method
+from agents.dqn import MaskedDQN
+from agents.networks.clock import ClockFeatures
+from agents.policies import policy_arguments
+from agents.ppo import ArrayMaskablePPO, ArrayPPO
+from agents.recipes import ALGORITHMS, Recipe, teaching_method
 from agents.shaping import AgainstRule, StockValue
 from agents.staggering import StaggeredEnvs
 from baselines.core.cache import default_solution
 from mg_env import InputError, MicrogridVectorEnv, Model, VectorActionMask, VectorForecastObservation
-from mg_env.district import DistrictModel
 from mg_env.errors import unknown_name, whole_number
 from mg_env.limits import MOST_COUNT, require_memory
 from mg_env.scenarios import POOL_SIZE
 
-_ACTIVATIONS = {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh, "silu": torch.nn.SiLU}
+LEARNING, IMITATING, CALIBRATING = 1, 2, 3  # The purposes of `first_scenario`.
+_CALIBRATION_STEPS = 32
 _SET_HERE = ("policy", "env", "seed", "action_noise", "_init_setup_model")
 _LEAST_COUNTS = {"n_steps": 1, "n_epochs": 1, "batch_size": 1, "buffer_size": 1, "train_freq": 1}
 _LEAST_COUNTS |= {"target_update_interval": 1, "policy_delay": 1, "gradient_steps": -1}
 
 
 def algorithm_type(recipe: Recipe) -> Any:
+    """The class that trains by a recipe: SB3's own, or our subclass of it."""
+    if recipe.masked_dqn:
+        return MaskedDQN
+    if recipe.algo.endswith("ppo") and not recipe.hyperparameters.get("use_sde"):
+        return ArrayPPO if recipe.algo == "ppo" else ArrayMaskablePPO
     return pkgutil.resolve_name(ALGORITHMS[recipe.algo][0])
 
 
@@ -39,8 +46,10 @@ def training_envs(model: Model, recipe: Recipe) -> VecNormalize:
     """Behind the mask, with rewards scaled so that one preset serves euros and pesos alike."""
 
     def priced(count: int) -> VectorEnv:
-        masked = VectorActionMask(MicrogridVectorEnv(model, count))
-        return StockValue(masked, recipe.stock_prices) if recipe.stock_prices else masked
+        envs: VectorEnv = MicrogridVectorEnv(model, count)
+        if recipe.algo != "maskable-ppo" and not recipe.masked_dqn:  # These keep to the mask themselves.
+            envs = VectorActionMask(envs)
+        return StockValue(envs, recipe.stock_prices) if recipe.stock_prices else envs
 
     def make_group(count: int) -> VectorEnv:
         envs: Any = rewarded(count)
@@ -49,18 +58,20 @@ def training_envs(model: Model, recipe: Recipe) -> VecNormalize:
     def rewarded(count: int) -> VectorEnv:
         if not recipe.against_rule:
             return priced(count)
-        return AgainstRule(priced(count), priced(count), default_solution(model, first_method(model, "rule")))
+        rule = default_solution(model, teaching_method(model, "rule"))
+        return AgainstRule(priced(count), priced(count), rule)
 
     if recipe.forecast_steps:
         entries = recipe.envs * recipe.forecast_steps * model.known_ahead().shape[1]
         require_memory(100 * entries, "the environments' forecasts", "lower forecast_steps or envs")
     # Off-policy algorithms have no rollouts: their replay buffer mixes the steps.
     rollout_steps = recipe.hyperparameters.get("n_steps") if recipe.algo.endswith("ppo") else model.steps
+    rollout_steps = whole_number("n_steps", rollout_steps, 1, MOST_COUNT)
     envs = StaggeredEnvs(
-        model, make_group, recipe.envs, whole_number("n_steps", rollout_steps, 1, MOST_COUNT)
+        model, make_group, recipe.envs, rollout_steps, math.gcd(recipe.replicas, recipe.envs)
     )
     gamma = recipe.hyperparameters.get("gamma", 0.99)
-    return VecNormalize(envs, norm_obs=recipe.normalize_observations, clip_reward=np.inf, gamma=gamma)
+    return VecNormalize(envs, norm_obs=recipe.keeps_running_statistics, clip_reward=np.inf, gamma=gamma)
 
 
 def first_scenario(recipe: Recipe, *purpose: int) -> int:
@@ -70,6 +81,7 @@ def first_scenario(recipe: Recipe, *purpose: int) -> int:
 
 
 def new_learner(recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
+    """An untrained algorithm on `training_envs`. Raises `InputError` for keywords that it cannot take."""
     algorithm = algorithm_type(recipe)
     keywords = {"device": "cpu", **recipe.hyperparameters}
     accepted = inspect.signature(algorithm).parameters
@@ -89,23 +101,29 @@ def new_learner(recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
     try:
         rate = keywords.get("learning_rate", accepted["learning_rate"].default)
         keywords["learning_rate"] = LinearSchedule(rate, rate * recipe.final_rate_share, 1.0)
-        keywords["policy_kwargs"] = network = dict(keywords.get("policy_kwargs", {}))
-        if (activation := network.get("activation_fn")) is not None:
-            if activation not in _ACTIVATIONS:
-                raise unknown_name("activation", activation, _ACTIVATIONS)
-            network["activation_fn"] = _ACTIVATIONS[activation]
+        policy, keywords["policy_kwargs"] = policy_arguments(recipe, envs.get_attr("model", 0)[0])
+        if algorithm.__module__.startswith("agents."):  # One call a step, for all the small tensors.
+            keywords["policy_kwargs"].setdefault("optimizer_kwargs", {"eps": 1e-5, "fused": True})
         if recipe.action_noise:
             zeros = np.zeros(envs.action_space.shape or ())
             keywords["action_noise"] = NormalActionNoise(zeros, zeros + recipe.action_noise)
-        policy: Any = "MlpPolicy"
-        if recipe.network == "houses":
-            policy, network["battery_houses"] = HousePolicy, _battery_houses(recipe, envs)
         learner = algorithm(policy, envs, seed=recipe.seed, **keywords)
     except (AssertionError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"{recipe.algo} refuses these settings: {error}") from error
-    if recipe.first_action_bias:
+    if recipe.first_action_bias and recipe.network == "mlp":
         learner.policy.action_net.bias.data[0] += recipe.first_action_bias
+    if recipe.normalize_observations and recipe.network == "mlp" and recipe.clock_harmonics:
+        sample = _sample_observations(recipe, envs.venv)
+        for layer in learner.policy.modules():
+            if isinstance(layer, ClockFeatures):
+                layer.calibrate(sample)
     return learner
+
+
+def _sample_observations(recipe: Recipe, envs: Any) -> np.ndarray:
+    envs.seed(first_scenario(recipe, CALIBRATING))
+    idle = np.zeros((envs.num_envs, *envs.action_space.shape))
+    return np.concatenate([envs.reset(), *(envs.step(idle)[0] for _ in range(_CALIBRATION_STEPS))])
 
 
 def _check_sizes(recipe: Recipe, keywords: dict[str, Any], inputs: int) -> None:
@@ -132,13 +150,6 @@ def _check_sizes(recipe: Recipe, keywords: dict[str, Any], inputs: int) -> None:
             counts.get("batch_size", 1) if "buffer_size" in counts else min(counts.get("batch_size", 1), kept)
         )
         require_memory(32 * weights + 16 * batch * sum(widths), "the network", "lower net_arch or batch_size")
-
-
-def _battery_houses(recipe: Recipe, envs: VecNormalize) -> list[int]:
-    model = envs.get_attr("model", 0)[0]
-    if recipe.algo != "ppo" or not isinstance(model, DistrictModel):
-        raise InputError('network = "houses" is for ppo in a district')
-    return np.flatnonzero(model.battery_of >= 0).tolist()
 
 
 def _is_number(value: Any, kind: type) -> bool:

@@ -86,7 +86,7 @@ class Run:
         if not (self.folder / BEST).is_file():
             raise InputError(f"{self.folder} has no {BEST} yet: resume its training")
         agent = load_zip(self.folder / BEST, self.name)
-        agent.observation_scales = self.model.observation_scales
+        agent.observation_scales, agent.recipe = self.model.observation_scales, self.recipe
         return agent
 
     def save_curve(self, curve: Curve) -> None:

@@ -21,6 +21,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from agents import learners, networks, runs, succession
 from agents.imitation import imitate
+from agents.ppo import ArrayMaskablePPO, ArrayPPO
 from agents.recipes import Recipe, make_recipe
 from agents.runs import Curve, Run
 from baselines import Scorer
@@ -31,7 +32,6 @@ from mg_env import InputError, Model, Pool, make_model
 from mg_env.errors import import_extra
 from mg_env.files import locked, replacing, require_writable
 
-_RESUMING = 1  # A purpose of `first_scenario`.
 _LOCK_SECONDS = 2  # Long enough for a worker to notice that its sweep has stopped.
 
 
@@ -138,7 +138,7 @@ def _learn(run: Run, learner: BaseAlgorithm, envs: VecNormalize, curve: Curve, l
         checkpoints = _Checkpoints(run, envs, curve, update)
         if recipe.imitation_steps and not curve:
             imitate(learner, envs, run.model, recipe)
-        envs.seed(learners.first_scenario(recipe, _RESUMING, learner.num_timesteps))
+        envs.seed(learners.first_scenario(recipe, learners.LEARNING, learner.num_timesteps))
         remaining = max(0, recipe.steps - learner.num_timesteps)
         try:
             learner.learn(remaining, checkpoints, 10**9, reset_num_timesteps=False)
@@ -167,6 +167,7 @@ class _Checkpoints(BaseCallback):
         super().__init__()
         self.run, self.envs, self.curve, self.update = run, envs, curve, update
         self.scorer = Scorer(run.model, run.recipe.validation_episodes, seed=Pool.VALIDATION)
+        self.scorer.yardsticks()  # Solving the oracle is no part of the training time.
         earlier = curve[-1] if curve else {"seconds": 0.0, "cpu_seconds": 0.0}
         self.began = time.perf_counter() - earlier["seconds"]
         self.began_cpu = time.process_time() - earlier["cpu_seconds"]
@@ -183,6 +184,8 @@ class _Checkpoints(BaseCallback):
             entropy = self.run.recipe.hyperparameters.get("ent_coef", 0.0)
             # Entropy spreads probability over like actions, and the likeliest one is then not the best.
             self.model.ent_coef = entropy * max(0.0, 1 - steps / self.run.recipe.steps)
+        if isinstance(self.model, ArrayPPO | ArrayMaskablePPO):
+            self.model.actor_is_frozen = steps < self.run.recipe.critic_warmup_steps
         self.update(steps, _standing(self.curve[-1], self.run.model))
 
     def _on_training_end(self) -> None:

@@ -1,27 +1,26 @@
-"""Trained networks as policies, and their files."""
+"""Stable-Baselines3's zips, with our notes and statistics inside."""
 
 import copy
 import functools
 import io
 import json
 import zipfile
-from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from gymnasium import spaces
-from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecNormalize
 
+from agents.networks.agent import Agent
 from agents.outside import StatisticsFile, ZooRun, find_normaliser
 from baselines.evaluation.traces import Traces
-from mg_env import ForecastObservation, InputError
+from mg_env import InputError
 from mg_env.files import replacing
 
 # Ours, inside SB3's zip, so that weights and statistics are replaced together or not at all.
@@ -45,67 +44,6 @@ class Standardise(FlattenExtractor):
         return scaled.clamp(-self.clip, self.clip).float()
 
 
-class Agent:
-    """A trained network. The zips of our own runs take bare observations, or those with a forecast.
-
-    Another's zip takes what SB3's `load` would. The scorer plays it through `training_wrapper` and
-    `normaliser`, which come from the files beside it.
-    """
-
-    def __init__(
-        self, network: BasePolicy, statistics: dict[str, Any] | None = None, name: str = "agent"
-    ) -> None:
-        self.network, self.name = network, name
-        self.observation_scales: Mapping[str, float] = {}  # Of the environment that it learnt in, if known.
-        self.scaling = (statistics or {}).get("observations")
-        self.observation_space, self.action_space = network.observation_space, network.action_space
-        self.training_wrapper: Callable[[Any], Any] | None = None
-        self.normaliser: VecNormalize | None = None
-        self.traces = Traces()
-        self.file: Path | None = None
-        self.seed: int | None = None
-        self.num_timesteps: int | None = None
-
-    def get_vec_normalize_env(self) -> VecNormalize | None:
-        return self.normaliser
-
-    def observe_forecast(self, steps: int) -> None:
-        if steps:
-            self.training_wrapper = functools.partial(ForecastObservation, steps=steps)
-
-    def predict(
-        self,
-        observation: np.ndarray,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-        action_masks: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, Any]:
-        if scaling := self.scaling:
-            scaled = (observation - np.array(scaling["mean"])) / np.sqrt(
-                np.array(scaling["var"]) + scaling["epsilon"]
-            )
-            observation = scaled.clip(-scaling["clip"], scaling["clip"]).astype(np.float32)
-        if deterministic and (likeliest := self._likeliest(observation, action_masks)) is not None:
-            return likeliest, state
-        masks = {"action_masks": action_masks} if isinstance(self.network, MaskableActorCriticPolicy) else {}
-        return self.network.predict(observation, state, episode_start, deterministic, **masks)
-
-    def _likeliest(self, observations: Any, masks: Any) -> np.ndarray | None:
-        """For a batch, MaskablePPO's choices without its distributions, which take most of its time."""
-        network: Any = self.network
-        usual = type(network) is MaskableActorCriticPolicy and isinstance(self.action_space, spaces.Discrete)
-        if not usual or not isinstance(observations, np.ndarray) or np.ndim(masks) != 2:
-            return None
-        if observations.shape[1:] != self.observation_space.shape or observations.dtype.kind != "f":
-            return None
-        network.set_training_mode(False)
-        with torch.no_grad():
-            features = network.pi_features_extractor(network.obs_to_tensor(observations)[0].float())
-            logits = network.action_net(network.mlp_extractor.forward_actor(features)).cpu().numpy()
-        return np.where(masks, logits, -np.inf).argmax(axis=1) if np.isfinite(logits).all() else None
-
-
 def statistics_of(envs: VecNormalize) -> dict[str, Any]:
     """A normaliser's running statistics, as JSON."""
     running: dict[str, Any] = {"returns": envs.ret_rms} | (
@@ -121,6 +59,9 @@ def statistics_of(envs: VecNormalize) -> dict[str, Any]:
 
 
 def restore_statistics(envs: VecNormalize, statistics: dict[str, Any]) -> None:
+    """Put `statistics_of` a normaliser into another, which then normalises observations if that one did."""
+    if "observations" in statistics:
+        envs.norm_obs, envs.obs_rms = True, RunningMeanStd()
     for name, saved in statistics.items():
         running: Any = envs.ret_rms if name == "returns" else envs.obs_rms
         running.mean, running.var, running.count = (
