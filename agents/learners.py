@@ -21,7 +21,7 @@ from agents.recipes import ALGORITHMS, Recipe, teaching_method
 from agents.shaping import AgainstRule, StockValue
 from agents.staggering import StaggeredEnvs
 from baselines.core.cache import default_solution
-from mg_env import InputError, MicrogridVectorEnv, Model, VectorActionMask, VectorForecastObservation
+from mg_env import InputError, MicrogridVectorEnv, Model, Split, VectorActionMask, VectorForecastObservation
 from mg_env.errors import unknown_name, whole_number
 from mg_env.limits import MOST_COUNT, require_memory
 from mg_env.scenarios import POOL_SIZE
@@ -42,11 +42,11 @@ def algorithm_type(recipe: Recipe) -> Any:
     return pkgutil.resolve_name(ALGORITHMS[recipe.algo][0])
 
 
-def training_envs(model: Model, recipe: Recipe) -> VecNormalize:
+def training_envs(model: Model, recipe: Recipe, split: Split | None = None) -> VecNormalize:
     """Behind the mask, with rewards scaled so that one preset serves euros and pesos alike."""
 
     def priced(count: int) -> VectorEnv:
-        envs: VectorEnv = MicrogridVectorEnv(model, count)
+        envs: VectorEnv = MicrogridVectorEnv(model, count, split=split)
         if recipe.algo != "maskable-ppo" and not recipe.masked_dqn:  # These keep to the mask themselves.
             envs = VectorActionMask(envs)
         return StockValue(envs, recipe.stock_prices) if recipe.stock_prices else envs

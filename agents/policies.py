@@ -77,7 +77,7 @@ def build_policy(recipe: Recipe, model: Model, weights: Mapping[str, Any] | None
 
 
 def set_weights(policy: BasePolicy, weights: Mapping[str, Any]) -> None:
-    """Load a state dict of arrays or tensors. Raises `InputError`, and changes nothing, if it does not fit."""
+    """Load a state dict of arrays or tensors. Raises `InputError` if it does not fit."""
     tensors = {name: torch.tensor(np.asarray(values)) for name, values in weights.items()}
     needed, given = ({name: tuple(one[name].shape) for name in one} for one in (policy.state_dict(), tensors))
     for name in needed | given:

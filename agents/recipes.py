@@ -168,10 +168,8 @@ def make_recipe(
     _require_consistent(recipe, model)
     if earlier:
         for key in ("algo", *NETWORK_KEYS):
-            if getattr(recipe, key) != getattr(earlier, key):
-                raise InputError(
-                    f"the weights to start from need {key} = {getattr(earlier, key)}, not {getattr(recipe, key)}"
-                )
+            if (asked := getattr(recipe, key)) != (needed := getattr(earlier, key)):
+                raise InputError(f"the weights to start from need {key} = {needed}, not {asked}")
     return recipe
 
 

@@ -28,21 +28,34 @@ Curve = list[dict[str, Any]]  # For each checkpoint: steps, seconds, and its sco
 
 @dataclass
 class Run:
+    """A training run, finished or not. `train` makes one, and `Run.open` reads one.
+
+    Attributes:
+        folder: Where its files are.
+        model: The problem that it trains on.
+        recipe: How it trains.
+        versions: Of Python and the libraries, when it began.
+        outcome: Once it has finished: its steps, seconds and CPU seconds, and the kept checkpoint's steps.
+        site: If it trains on measured windows, the site file and a digest of those windows.
+    """
+
     folder: Path
     model: Model
     recipe: Recipe
     versions: dict[str, str]
-    outcome: dict[str, Any] | None = None  # Steps and time, once training has finished.
+    outcome: dict[str, Any] | None = None
+    site: dict[str, str] | None = None
 
     @classmethod
     def create(cls, folder: Path, model: Model, recipe: Recipe) -> "Run":
+        """A new run with the present versions. Nothing is written until `save`."""
         packages = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
         versions = {"mg-env": mg_env.__version__, "python": platform.python_version()}
         return cls(folder, model, recipe, versions | {name: metadata.version(name) for name in packages})
 
     @classmethod
     def open(cls, folder: str | os.PathLike[str]) -> "Run":
-        """Read a run's record. This loads no network and runs no code."""
+        """Read a run's record, which runs no code. Raises `InputError` if it is missing or damaged."""
         folder = Path(folder)
         if not (folder / RECORD).is_file():
             raise InputError(f"{folder} is not a run folder: it has no {RECORD}")
@@ -50,9 +63,17 @@ class Run:
             folder / RECORD, FORMAT, VERSION, ("env", "settings", "recipe", "versions", "outcome")
         )
         model = make_model(record["env"], **record["settings"])
-        return cls(folder, model, Recipe.from_layers(record["recipe"]), record["versions"], record["outcome"])
+        site = record.get("site")
+        if site is not None and not (
+            isinstance(site, dict) and all(isinstance(site.get(key), str) for key in ("config", "sha256"))
+        ):
+            raise InputError(f"{folder / RECORD} is damaged: its site needs a config and a sha256")
+        return cls(
+            folder, model, Recipe.from_layers(record["recipe"]), record["versions"], record["outcome"], site
+        )
 
     def save(self) -> None:
+        """Write the record. Raises `InputError` if it cannot be written."""
         record = {
             "format": FORMAT,
             "version": VERSION,
@@ -62,10 +83,10 @@ class Run:
             "versions": self.versions,
             "outcome": self.outcome,
         }
-        write_json(self.folder / RECORD, record)
+        write_json(self.folder / RECORD, record | ({"site": self.site} if self.site else {}))
 
     def require_same(self, model: Model, recipe: Recipe) -> None:
-        """A run goes on only as it began."""
+        """Raise `InputError` unless the run began with this model and recipe."""
         self.model.require_same_problem(model, f"the run in {self.folder}")
         began, asked = flatten(self.recipe.model_dump()), flatten(recipe.model_dump())
         for key in began | asked:
@@ -74,13 +95,21 @@ class Run:
                     f"the run in {self.folder} began with {key} = {began.get(key)}, not {asked.get(key)}"
                 )
 
+    def require_same_site(self, site: dict[str, str] | None) -> None:
+        """Raise `InputError` unless the run began on these measured windows; or, given None, on none."""
+        if (self.site or {}).get("sha256") != (site or {}).get("sha256"):
+            began = f"the windows that {self.site['config']} had then" if self.site else "simulated weather"
+            raise InputError(f"the run in {self.folder} began on {began}")
+
     @property
     def name(self) -> str:
-        start = " (warm start)" if self.recipe.sees_oracle else " (from a rule)"
-        return self.recipe.algo + (start if self.recipe.imitation_steps else "")
+        """The algorithm, and whom it first copied."""
+        if self.recipe.sees_oracle:
+            return f"{self.recipe.algo} (warm start)"
+        return self.recipe.algo + (" (from a rule)" if self.recipe.imitation_steps else "")
 
     def agent(self) -> "Agent":
-        """The checkpoint that did best on the validation scenarios."""
+        """The checkpoint that did best in validation. Raises `InputError` if there is none yet."""
         from agents.networks import load_zip
 
         if not (self.folder / BEST).is_file():
@@ -90,6 +119,7 @@ class Run:
         return agent
 
     def save_curve(self, curve: Curve) -> None:
+        """Write the learning curve as a table, with a row for each checkpoint."""
         with (
             replacing(self.folder / CURVE_TABLE) as draft,
             draft.open("w", encoding="utf-8", newline="") as file,
@@ -129,8 +159,16 @@ class Run:
 def load_agent(path: str | os.PathLike[str], vecnormalize: StatisticsFile = None) -> "Agent":
     """The policy in a run folder, an RL Zoo folder or any SB3 zip. Load only trusted ones: they run code.
 
-    `vecnormalize` names the file of a zip's `VecNormalize` statistics. By default it is looked for beside
-    the zip, and False says that observations were not normalised. Raises `InputError` for a damaged file.
+    Args:
+        path: The folder or the zip.
+        vecnormalize: The file of a zip's `VecNormalize` statistics. By default it is looked for beside
+            the zip, and False says that observations were not normalised.
+
+    Returns:
+        A policy with SB3's `predict`.
+
+    Raises:
+        InputError: If a file is missing or damaged.
     """
     path = file = Path(path)
     if path.is_dir():

@@ -1,36 +1,31 @@
 """Trains an agent, keeps its best checkpoint, and carries on after being killed."""
 
 import dataclasses
-import math
 import os
 import shutil
-import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
-from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
-from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
 from agents import learners, networks, runs, succession
+from agents.checkpoints import Checkpoints
 from agents.imitation import imitate
-from agents.ppo import ArrayMaskablePPO, ArrayPPO
+from agents.measured import Windows
 from agents.recipes import Recipe, make_recipe
 from agents.runs import Curve, Run
-from baselines import Scorer
-from baselines.core.interrupts import stop_if_asked
+from agents.starting import adopt, earlier_agent
 from baselines.core.progress import task
 from baselines.evaluation.stacks import is_forecast, read_stack
-from mg_env import InputError, Model, Pool, make_model
+from mg_env import InputError, Model, make_model
 from mg_env.errors import import_extra
-from mg_env.files import locked, replacing, require_writable
+from mg_env.files import locked, require_writable
 
 _LOCK_SECONDS = 2  # Long enough for a worker to notice that its sweep has stopped.
 
@@ -44,11 +39,38 @@ def train(
     warm_start: bool = False,
     overwrite: bool = False,
     tensorboard: bool = False,
+    start_from: str | os.PathLike[str] | None = None,
 ) -> Run:
-    """Train on an environment or an id, into the folder `out`. `overrides` change the preset.
+    """Train an agent, and keep the checkpoint that does best on validation scenarios.
 
-    Training takes an environment's settings and its `ForecastObservation`, and no other wrapper. With
-    `overwrite`, a run that is in `out` stays until the new one has finished.
+    Args:
+        env: An environment or an id. Training takes its settings and its `ForecastObservation`, and no
+            other wrapper. One made with `split="train"` trains on the site's measured training windows,
+            and is validated on its validation windows.
+        out: The run folder.
+        algo: "maskable-ppo", "ppo", "dqn", "sac" or "td3". By default, the first of `algorithms(model)`.
+        overrides: Changes to the preset: keys of a `Recipe`, or keywords of the algorithm's SB3 class.
+        warm_start: Begin by copying the oracle. The leaderboard marks such a run.
+        overwrite: Replace a run that is in `out`. It stays until the new one has finished.
+        tensorboard: Write TensorBoard logs into the run folder.
+        start_from: A run folder, a weights file or "pretrained", whose network is trained further.
+
+    Returns:
+        The finished run. Its `agent()` is the policy.
+
+    Raises:
+        InputError: If an option is unknown or does not fit, `out` holds a run or is in use, or the
+            algorithm diverges.
+
+    Example:
+        >>> import tempfile
+        >>> import agents
+        >>> quick = {"steps": 2048, "envs": 64, "checkpoints": 1, "validation_episodes": 4}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     run = agents.train("Microgrid-Islanded-v0", folder, overrides=quick)
+        ...     agent = run.agent()
+        >>> run.name, run.outcome["steps"]
+        ('maskable-ppo', 2048)
     """
     model = make_model(env)
     for layer in read_stack(env, model).changing:
@@ -56,19 +78,38 @@ def train(
             overrides = {"forecast_steps": layer.forecast.steps, **(overrides or {})}
         else:
             warnings.warn(f"training leaves out {type(layer).__name__}, so score without it", stacklevel=2)
-    return train_recipe(
-        model, make_recipe(model, algo, overrides, warm_start), Path(out), overwrite, tensorboard
-    )
+    recipe = recipe_for(model, algo, overrides, warm_start, start_from)
+    return train_recipe(model, recipe, Path(out), overwrite, tensorboard, Windows.of(env, model))
+
+
+def recipe_for(
+    model: Model,
+    algo: str | None,
+    overrides: Mapping[str, Any] | None,
+    warm_start: bool,
+    start_from: str | os.PathLike[str] | None,
+) -> Recipe:
+    """The recipe that `train` follows, given its arguments."""
+    if (start_from := start_from or (overrides or {}).get("start_from")) is None:
+        return make_recipe(model, algo, overrides, warm_start)
+    overrides = {**(overrides or {}), "start_from": str(start_from)}
+    return make_recipe(model, algo, overrides, warm_start, earlier_agent(str(start_from), model).recipe)
 
 
 def train_recipe(
-    model: Model, recipe: Recipe, folder: Path, overwrite: bool = False, tensorboard: bool = False
+    model: Model,
+    recipe: Recipe,
+    folder: Path,
+    overwrite: bool = False,
+    tensorboard: bool = False,
+    windows: Windows | None = None,
 ) -> Run:
+    """As `train`, from a finished recipe. With `windows`, it plays those in place of simulated weather."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"cannot train into {folder}: it is a file")
     with _torch_for(recipe):
-        envs = learners.training_envs(model, recipe)
-        learner = learners.new_learner(recipe, envs)
+        envs = learners.training_envs(model, recipe, windows.training if windows else None)
+        learner = _first_learner(model, recipe, envs)
         with locked(folder, _LOCK_SECONDS):
             replaces = succession.holds_a_run(folder)
             if replaces and not overwrite:
@@ -80,17 +121,27 @@ def train_recipe(
             logger = _logger(folder, tensorboard)
             shutil.rmtree(folder / succession.SUCCESSOR, ignore_errors=True)
             run = Run.create(folder / succession.SUCCESSOR if replaces else folder, model, recipe)
+            run.site = windows.record() if windows else None
             curve: Curve = []
             with succession.removed_if_it_cannot_start(run.folder, curve):
                 run.save()
-                _learn(run, learner, envs, curve, logger)
+                _learn(run, learner, envs, curve, logger, windows)
             return _in_place(run, folder)
 
 
 def resume(folder: str | os.PathLike[str], *, tensorboard: bool = False) -> Run:
     """Carry a run on from its last checkpoint. A finished run is returned as it is.
 
-    Raises `InputError` if the checkpoint is damaged, or another process is training in the folder.
+    Args:
+        folder: The run folder.
+        tensorboard: Write TensorBoard logs into it.
+
+    Returns:
+        The finished run.
+
+    Raises:
+        InputError: If the checkpoint is damaged, another process is training in the folder, or the
+            measured windows that the run began on have changed.
     """
     folder = Path(folder)
     run = Run.open(succession.in_training(folder))
@@ -99,9 +150,10 @@ def resume(folder: str | os.PathLike[str], *, tensorboard: bool = False) -> Run:
     with locked(folder, _LOCK_SECONDS), _torch_for(run.recipe):
         run = Run.open(succession.in_training(folder))  # The lock's last holder may have finished it.
         if run.outcome is None:
-            envs = learners.training_envs(run.model, run.recipe)
+            windows = Windows.again(run.site, run.model) if run.site else None
+            envs = learners.training_envs(run.model, run.recipe, windows.training if windows else None)
             learner, curve = _last_checkpoint(run, envs)
-            _learn(run, learner, envs, curve, _logger(folder, tensorboard))
+            _learn(run, learner, envs, curve, _logger(folder, tensorboard), windows)
         return _in_place(run, folder)
 
 
@@ -111,10 +163,19 @@ def _in_place(run: Run, folder: Path) -> Run:
     return dataclasses.replace(run, folder=folder)
 
 
+def _first_learner(model: Model, recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
+    # Loading a network draws random numbers, so it comes before the learner sets the seed.
+    earlier = earlier_agent(recipe.start_from, model) if recipe.start_from else None
+    learner = learners.new_learner(recipe, envs)
+    if earlier:
+        adopt(learner, envs, earlier)
+    return learner
+
+
 def _last_checkpoint(run: Run, envs: VecNormalize) -> tuple[BaseAlgorithm, Curve]:
     latest, replay = run.folder / runs.LATEST, run.folder / runs.REPLAY
     if not latest.is_file():
-        return learners.new_learner(run.recipe, envs), []
+        return _first_learner(run.model, run.recipe, envs), []
     try:
         notes = networks.read_notes(latest)
         networks.restore_statistics(envs, notes["statistics"])
@@ -131,11 +192,18 @@ def _last_checkpoint(run: Run, envs: VecNormalize) -> tuple[BaseAlgorithm, Curve
     return learner, curve
 
 
-def _learn(run: Run, learner: BaseAlgorithm, envs: VecNormalize, curve: Curve, logger: Logger) -> None:
+def _learn(
+    run: Run,
+    learner: BaseAlgorithm,
+    envs: VecNormalize,
+    curve: Curve,
+    logger: Logger,
+    windows: Windows | None,
+) -> None:
     recipe = run.recipe
     learner.set_logger(logger)
     with task(f"Training {run.name}", recipe.steps) as update:
-        checkpoints = _Checkpoints(run, envs, curve, update)
+        checkpoints = Checkpoints(run, envs, curve, update, windows.validation if windows else None)
         if recipe.imitation_steps and not curve:
             imitate(learner, envs, run.model, recipe)
         envs.seed(learners.first_scenario(recipe, learners.LEARNING, learner.num_timesteps))
@@ -158,78 +226,6 @@ def _learn(run: Run, learner: BaseAlgorithm, envs: VecNormalize, curve: Curve, l
     run.save()
     for name in (runs.LATEST, runs.REPLAY):
         (run.folder / name).unlink(missing_ok=True)
-
-
-class _Checkpoints(BaseCallback):
-    """Between rollouts, at even intervals: score on the validation scenarios, and save."""
-
-    def __init__(self, run: Run, envs: VecNormalize, curve: Curve, update: Callable[..., None]) -> None:
-        super().__init__()
-        self.run, self.envs, self.curve, self.update = run, envs, curve, update
-        self.scorer = Scorer(run.model, run.recipe.validation_episodes, seed=Pool.VALIDATION)
-        self.scorer.yardsticks()  # Solving the oracle is no part of the training time.
-        earlier = curve[-1] if curve else {"seconds": 0.0, "cpu_seconds": 0.0}
-        self.began = time.perf_counter() - earlier["seconds"]
-        self.began_cpu = time.process_time() - earlier["cpu_seconds"]
-
-    def _on_step(self) -> bool:
-        stop_if_asked()
-        return True
-
-    def _on_rollout_start(self) -> None:
-        steps, interval = self.model.num_timesteps, self.run.recipe.steps / self.run.recipe.checkpoints
-        if not self.curve or steps // interval > self.curve[-1]["steps"] // interval:
-            self._checkpoint()
-        if isinstance(self.model, OnPolicyAlgorithm):
-            entropy = self.run.recipe.hyperparameters.get("ent_coef", 0.0)
-            # Entropy spreads probability over like actions, and the likeliest one is then not the best.
-            self.model.ent_coef = entropy * max(0.0, 1 - steps / self.run.recipe.steps)
-        if isinstance(self.model, ArrayPPO | ArrayMaskablePPO):
-            self.model.actor_is_frozen = steps < self.run.recipe.critic_warmup_steps
-        self.update(steps, _standing(self.curve[-1], self.run.model))
-
-    def _on_training_end(self) -> None:
-        if not self.curve or self.model.num_timesteps > self.curve[-1]["steps"]:
-            self._checkpoint()
-
-    def _checkpoint(self) -> None:
-        learner, folder = self.model, self.run.folder
-        statistics = networks.statistics_of(self.envs)
-        agent, forecast_steps = (
-            networks.Agent(learner.policy, statistics, "a checkpoint"),
-            self.run.recipe.forecast_steps,
-        )
-        agent.observe_forecast(forecast_steps)
-        report = self.scorer.score(agent)
-        if report.mean_cost < min((point["mean_cost"] for point in self.curve), default=math.inf):
-            networks.export_learner(learner, folder / runs.BEST, statistics, forecast_steps)
-        scores = {
-            key: getattr(report, key)
-            for key in ("mean_cost", "regret", "regret_ci95", "gap_percent", "score")
-        }
-        self.curve.append(
-            {
-                "steps": learner.num_timesteps,
-                "seconds": time.perf_counter() - self.began,
-                "cpu_seconds": time.process_time() - self.began_cpu,
-                **scores,
-            }
-        )
-        if isinstance(learner, OffPolicyAlgorithm):
-            with replacing(folder / runs.REPLAY) as draft, draft.open("wb") as file:
-                learner.save_replay_buffer(file)
-        notes = {"statistics": statistics, "curve": self.curve, "forecast_steps": forecast_steps}
-        networks.save_learner(learner, folder / runs.LATEST, notes)
-        self.run.save_curve(self.curve)
-        for key, value in scores.items():
-            self.logger.record(f"validation/{key}", value)
-        self.logger.dump(learner.num_timesteps)
-
-
-def _standing(point: dict[str, Any], model: Model) -> str:
-    if point["gap_percent"] is not None:
-        return f"{point['gap_percent']:.1f}% above the oracle"
-    return f"costs {point['mean_cost']:.4g} {model.currency}"
 
 
 def _logger(folder: Path, tensorboard: bool) -> Logger:

@@ -31,15 +31,17 @@ def sweep(
     assignments: arguments.Assignments = None,
     as_json: arguments.Json = False,
     overwrite: arguments.Overwrite = False,
+    split: arguments.SplitName = None,
 ) -> None:
     """Train over environments, algorithms and seeds, skipping what is done. Exits with 1 if a job fails."""
     import agents
 
     models = [arguments.model_from(one, config, assignments) for one in env or [arguments.DEFAULT_ENV]]
+    envs = [arguments.with_split(model, split, config, assignments) for model in models]
     overrides = parse_assignments(options or []) | ({} if steps is None else {"steps": steps})
     with output.working(), _terminating_cleanly():
         outcomes = agents.sweep(
-            models, out, algo or (), seed or (0, 1, 2), overrides,
+            envs, out, algo or (), seed or (0, 1, 2), overrides,
             warm_start=warm_start, workers=workers, scheduler=scheduler, overwrite=overwrite,
         )  # fmt: skip
     rows = [(str(one.folder), one.status, one.reason) for one in outcomes]

@@ -2,7 +2,7 @@
 
 import itertools
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,7 +10,7 @@ import baselines
 from baselines.evaluation.scoring import DEFAULT_EPISODES
 from mg_cli import arguments, kinds, output
 from mg_cli.destinations import Destinations
-from mg_env import InputError
+from mg_env import InputError, Model
 from mg_env.files import write_json
 from mg_env.settings import parse_assignments
 
@@ -32,25 +32,41 @@ def train(
     config: arguments.Config = None,
     assignments: arguments.Assignments = None,
     as_json: arguments.Json = False,
+    split: Annotated[
+        str | None,
+        typer.Option(
+            metavar="train",
+            help="Train on the measured training windows of --config, choose a checkpoint on its validation "
+            "windows, and report on its test windows.",
+        ),
+    ] = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option(metavar="SOURCE", help='Train further a run folder, a weights file or "pretrained".'),
+    ] = None,
 ) -> None:
     """Train an agent with Stable-Baselines3, and score it against the oracle."""
     import agents
     from agents import runs
-    from agents.recipes import algorithm_name, make_recipe
+    from agents.measured import Windows
+    from agents.recipes import algorithm_name
     from agents.succession import in_training
+    from agents.training import recipe_for
 
     if resume and overwrite:
         raise InputError("choose one of --resume and --overwrite")
-    given = {key: value for key, value in (("steps", steps), ("seed", seed)) if value is not None}
-    overrides = parse_assignments(options or []) | given
+    given = {"steps": steps, "seed": seed, "start_from": start_from}
+    overrides = parse_assignments(options or []) | {key: one for key, one in given.items() if one is not None}
     # A given id comes first, as its module may have to register it before a saved run can be read.
     model = arguments.model_from(env, config, assignments) if env else None
     saved = agents.Run.open(in_training(out)).model if resume and out else None
     if saved and (model is None or model.env_id == saved.env_id):
         model = arguments.model_from(saved.env_id, config, assignments, saved.settings.model_dump())
     model = model or arguments.model_from(arguments.DEFAULT_ENV, config, assignments)
+    trained_on = arguments.with_split(model, split, config, assignments)
+    windows = Windows.of(trained_on, model)
     if out is None:
-        recipe = make_recipe(model, algo, overrides, warm_start)
+        recipe = recipe_for(model, algo, overrides, warm_start, None)
         out = _default_folder(f"{model.env_id}-{recipe.algo}-seed{recipe.seed}", resume or overwrite)
     destinations = Destinations(None, config, assignments, [env])
     for name in runs.FILES:
@@ -67,10 +83,16 @@ def train(
             if warm_start and not run.recipe.sees_oracle:
                 raise InputError(f"the run in {out} began without a warm start")
             run.require_same(model, agents.Recipe.from_overrides(run.recipe.model_dump(), again))
+            if windows:
+                run.require_same_site(windows.record())
+            tested_on = _test_env(
+                model, config or (run.site and run.site["config"]), assignments, bool(run.site)
+            )
             run = agents.resume(out, tensorboard=tensorboard)
         else:
+            tested_on = _test_env(model, config, assignments, bool(windows))
             run = agents.train(
-                model,
+                trained_on,
                 out,
                 algo,
                 overrides,
@@ -78,9 +100,14 @@ def train(
                 overwrite=overwrite,
                 tensorboard=tensorboard,
             )
-        report = baselines.score(run.agent(), run.model, episodes)
+        report = baselines.score(run.agent(), tested_on, episodes)
         write_json(run.folder / runs.REPORT, report.to_dict())
     output.print_report(report, as_json, run=str(run.folder), training=run.outcome)
+
+
+def _test_env(model: Model, config: Any, assignments: list[str] | None, measured: bool) -> Any:
+    """What the report plays. It is opened before training, so that a missing test part costs no time."""
+    return arguments.with_split(model, "test" if measured else None, config and Path(config), assignments)
 
 
 def _default_folder(name: str, latest: bool) -> Path:

@@ -25,7 +25,7 @@ class GridPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Any) -> None:
         (size,) = self.action_space.shape or ()
         points = torch.tensor(list(itertools.product(self.grid_values, repeat=size)), dtype=torch.float32)
-        self.register_buffer("action_grid", points)
+        self.register_buffer("action_grid", points, persistent=False)
         self.action_dist = _OnGrid(self)
         super()._build(lr_schedule)
 

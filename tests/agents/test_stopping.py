@@ -37,7 +37,7 @@ def failing_half_way(error):
         return True
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(training._Checkpoints, "_on_step", on_step)
+        patch.setattr(training.Checkpoints, "_on_step", on_step)
         yield
 
 

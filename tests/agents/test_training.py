@@ -98,7 +98,7 @@ def test_a_stopped_run_resumes_from_its_last_checkpoint(tmp_path, monkeypatch, a
         return True
 
     with monkeypatch.context() as stopped:
-        stopped.setattr(training._Checkpoints, "_on_step", stop_after_half)
+        stopped.setattr(training.Checkpoints, "_on_step", stop_after_half)
         with pytest.raises(KeyboardInterrupt):
             agents.train(short(), tmp_path, algo, tiny(algo))
     before = curve(agents.Run.open(tmp_path))
