@@ -20,12 +20,12 @@ def is_categorical(policy: Any) -> bool:
     return isinstance(policy.action_space, spaces.Discrete) or hasattr(policy, "action_grid")
 
 
-def inputs(policy: Any, env: Any, with_masks: bool) -> tuple[Tensor, Tensor]:
+def inputs(policy: Any, env: Any, with_masks: bool, device: Any) -> tuple[Tensor, Tensor]:
     """The features of the training environments' latest observations, and their masks or no columns."""
     envs = env.venv
     observations = env.normalize_obs(envs.observations) if env.norm_obs else envs.observations
     masks = envs.action_masks() if with_masks else np.empty((envs.num_envs, 0), np.bool_)
-    features = policy.features_extractor(torch.as_tensor(observations, device=policy.device))
+    features = policy.features_extractor(torch.as_tensor(observations, device=device))
     return features, torch.as_tensor(masks, device=features.device)
 
 

@@ -50,7 +50,7 @@ class MaskedDQN(DQN):
         self.replay_buffer_class = MaskedReplayBuffer
         super()._setup_model()
 
-    def _sample_action(self: Any, learning_starts: int, *_: Any) -> tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
+    def _sample_action(self: Any, learning_starts: int, *_: Any) -> tuple[np.ndarray, np.ndarray]:
         masks, buffer = self.env.venv.action_masks(), self.replay_buffer
         buffer.masks[buffer.pos] = masks
         actions = self.policy.predict(self._last_obs, action_masks=masks)[0]
@@ -61,7 +61,7 @@ class MaskedDQN(DQN):
         actions[exploring] = scores.argmax(axis=1)
         return actions, actions
 
-    def _store_transition(self: Any, replay_buffer: Any, *args: Any) -> None:  # type: ignore[override]
+    def _store_transition(self: Any, replay_buffer: Any, *args: Any) -> None:
         replay_buffer.next_masks[replay_buffer.pos] = self.env.venv.action_masks()
         super()._store_transition(replay_buffer, *args)
 

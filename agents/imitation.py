@@ -59,7 +59,7 @@ def _collect(policy: Any, teacher: Oracle, env: Any, teacher_steers: bool) -> li
     for _ in range(_ROUND_STEPS):
         if env.norm_obs:
             env.obs_rms.update(envs.observations)
-        features, masks = choices.inputs(policy, env, model.discrete)
+        features, masks = choices.inputs(policy, env, model.discrete, policy.device)
         bare = np.ascontiguousarray(model.without_forecast(envs.observations))
         taught = teacher.act(bare, masks.cpu().numpy() if model.discrete else None)
         targets = torch.as_tensor(taught).to(

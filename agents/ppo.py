@@ -51,7 +51,7 @@ class _OnArrays:
         with torch.no_grad():
             for _ in range(n_rollout_steps):
                 seen.append(envs.observations)
-                features, masks = choices.inputs(policy, env, self.takes_masks)
+                features, masks = choices.inputs(policy, env, self.takes_masks, self.device)
                 actions, log_probabilities = choices.sample(policy, features, masks)
                 rewards, ended = envs.play(choices.playable(policy, actions))
                 steps.append((features, masks, actions, log_probabilities, rewards, ended))
@@ -60,7 +60,7 @@ class _OnArrays:
                     return False
             *columns, rewards, ended = zip(*steps, strict=True)
             features, masks, actions, log_probabilities = map(torch.cat, columns)
-            parts = [*features.split(_ROWS_AT_ONCE), choices.inputs(policy, env, False)[0]]
+            parts = [*features.split(_ROWS_AT_ONCE), choices.inputs(policy, env, False, self.device)[0]]
             values = torch.cat([choices.values(policy, part) for part in parts]).cpu().numpy()
         values, ended = values.reshape(-1, envs.num_envs), np.array(ended)
         scaled = _scaled_rewards(env, np.array(rewards), ended)

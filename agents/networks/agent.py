@@ -74,8 +74,11 @@ class Agent:
             return None
         if observations.shape[1:] != self.observation_space.shape or observations.dtype.kind != "f":
             return None
-        network.set_training_mode(False)
+        if network.training:
+            network.set_training_mode(False)
         with torch.no_grad():
-            features = network.pi_features_extractor(network.obs_to_tensor(observations)[0].float())
+            features = network.pi_features_extractor(
+                torch.tensor(observations, device=network.device).float()
+            )
             logits = network.action_net(network.mlp_extractor.forward_actor(features)).cpu().numpy()
         return np.where(masks, logits, -np.inf).argmax(axis=1) if np.isfinite(logits).all() else None

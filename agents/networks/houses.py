@@ -81,7 +81,7 @@ class HouseFeatures(BaseFeaturesExtractor):
         present = columns >= 0
         common_columns = np.setdiff1d(np.arange(observation_space.shape[0]), columns)
         gains = np.where(observation_space.high[columns] > 1, _DEMAND_GAIN, 1.0) * present
-        devices = np.broadcast_to(present.all(axis=1)[:, None], (*outlook.shape[:2], 1))
+        devices = np.broadcast_to(present.all(axis=1, keepdims=True), (*outlook.shape[:2], 1))
         traits = np.concatenate([devices, _DEMAND_GAIN * outlook], axis=2)
         own_size = columns.shape[1] + traits.shape[2]
         common_size = common_columns.size + Clock.width(harmonics) + own_size
@@ -120,7 +120,7 @@ class SharedPolicy(ActorCriticPolicy):
         width = (layers["pi"] if isinstance(layers, dict) else layers)[0]
         houses: Any = _Houses(self.features_extractor, self.action_columns, width, self.activation_fn)
         # The shared networks give the actions and the value themselves.
-        self.mlp_extractor, self.action_net, self.value_net = houses, nn.Identity(), nn.Identity()  # type: ignore[assignment]
+        self.mlp_extractor, self.action_net, self.value_net = houses, nn.Identity(), nn.Identity()
         self.log_std = nn.Parameter(torch.full((self.action_columns.shape[1],), float(self.log_std_init)))
         options: Any = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
