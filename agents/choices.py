@@ -1,88 +1,91 @@
-"""How an actor-critic network chooses, for a batch at a time and without SB3's distribution objects.
+"""The distributions of PPO's actions for a batch, with their gradients in closed form.
 
-A categorical choice is an index. Its log-probabilities are laid out as (choices, rows), because torch
-vectorises a softmax over the first axis, and not over a short last one.
+Each is made from the actor's outputs, which are (outputs, rows). Choices have a row for each episode.
 """
 
 from typing import Any
 
 import numpy as np
-import torch
 from gymnasium import spaces
-from torch import Tensor
 
-_RULED_OUT = -1e4  # Added to a logit, it leaves a probability of exactly zero.
-_LEAST_LOG_PROBABILITY = -40.0  # Near the end of float32's range, exp and what follows are very slow.
-
-
-def is_categorical(policy: Any) -> bool:
-    """Whether a policy chooses among discrete actions, or among the points of an action grid."""
-    return isinstance(policy.action_space, spaces.Discrete) or hasattr(policy, "action_grid")
+_RULED_OUT = np.float32(1e9)  # Taken from the logit of an inadmissible action.
+_LEAST_LOGIT = -40.0  # Far too unlikely to be drawn, and far from float32's slow subnormal numbers.
 
 
-def inputs(policy: Any, env: Any, with_masks: bool, device: Any) -> tuple[Tensor, Tensor]:
-    """The features of the training environments' latest observations, and their masks or no columns."""
-    envs = env.venv
-    observations = env.normalize_obs(envs.observations) if env.norm_obs else envs.observations
-    masks = envs.action_masks() if with_masks else np.empty((envs.num_envs, 0), np.bool_)
-    features = policy.features_extractor(torch.as_tensor(observations, device=device))
-    return features, torch.as_tensor(masks, device=features.device)
+class Categorical:
+    """A softmax over the admissible discrete actions, or over the points of the policy's action grid."""
+
+    def __init__(self, policy: Any, logits: np.ndarray, masks: np.ndarray) -> None:
+        self.grid = policy.action_grid.numpy() if hasattr(policy, "action_grid") else None
+        if masks.shape[1]:
+            logits -= _RULED_OUT * np.ascontiguousarray(~masks.T)
+        logits -= logits.max(axis=0)
+        self.logits, self.rows = np.maximum(logits, _LEAST_LOGIT, out=logits), np.arange(logits.shape[1])
+        self.odds = np.exp(logits)
+        self.total = self.odds.sum(axis=0)
+
+    def sample(self, generator: np.random.Generator) -> np.ndarray:
+        cumulative = self.odds.copy()
+        for index in range(1, len(cumulative)):  # NumPy's cumsum is slow along this axis.
+            cumulative[index] += cumulative[index - 1]
+        drawn = (1 - generator.random(self.rows.size, np.float32)) * cumulative[-1]
+        return (cumulative < drawn).sum(axis=0)
+
+    def likeliest(self) -> np.ndarray:
+        return self.logits.argmax(axis=0)
+
+    def log_probability(self, chosen: np.ndarray) -> np.ndarray:
+        return self.logits[chosen, self.rows] - np.log(self.total)
+
+    def gradient(self, chosen: np.ndarray, weights: np.ndarray, entropy_weight: float) -> np.ndarray:
+        """By the logits, of minus the sum over rows of weight * log p(chosen) + entropy_weight * entropy."""
+        probabilities = self.odds / self.total
+        gradient = self.logits - np.einsum("ij,ij->j", probabilities, self.logits)
+        gradient *= entropy_weight
+        gradient += weights
+        gradient *= probabilities
+        gradient[chosen, self.rows] -= weights
+        return gradient
+
+    def actions(self, chosen: np.ndarray) -> np.ndarray:
+        """Choices as the environment's actions."""
+        return chosen if self.grid is None else self.grid[chosen]
+
+    def choices(self, actions: np.ndarray) -> np.ndarray:
+        """The choices nearest to the environment's actions."""
+        return actions if self.grid is None else np.square(actions[:, None] - self.grid).sum(2).argmin(1)
 
 
-def values(policy: Any, features: Tensor) -> Tensor:
-    """The critic's value of each row."""
-    return policy.value_net(policy.mlp_extractor.forward_critic(features))[:, 0]
+class Gaussian:
+    """Independent normal actions, whose spreads are weights of the policy. The methods are as above."""
+
+    def __init__(self, policy: Any, means: np.ndarray, masks: np.ndarray) -> None:
+        self.means, self.log_std = means, policy.log_std
+        self.spread_of_action = getattr(policy, "spread_of_action", np.arange(len(means)))
+        self.spreads = np.exp(self.log_std.data.numpy()[self.spread_of_action, None])
+
+    def sample(self, generator: np.random.Generator) -> np.ndarray:
+        return (self.means + self.spreads * generator.standard_normal(self.means.shape, np.float32)).T
+
+    def likeliest(self) -> np.ndarray:
+        return self.means.T
+
+    def log_probability(self, chosen: np.ndarray) -> np.ndarray:
+        scores = (chosen.T - self.means) / self.spreads
+        return -np.square(scores).sum(axis=0) / 2 - np.log(self.spreads * (2 * np.pi) ** 0.5).sum()
+
+    def gradient(self, chosen: np.ndarray, weights: np.ndarray, entropy_weight: float) -> np.ndarray:
+        """By the means. The gradient by the spreads' logarithms is added to the policy's at once."""
+        scores = (chosen.T - self.means) / self.spreads
+        by_log_spread = (1 - np.square(scores)) @ weights - entropy_weight * len(weights)
+        np.add.at(self.log_std.grad.numpy(), self.spread_of_action, by_log_spread)
+        return -weights * scores / self.spreads
+
+    def actions(self, chosen: np.ndarray) -> np.ndarray:
+        return chosen.clip(-1, 1)
 
 
-def log_probabilities(policy: Any, features: Tensor, masks: Tensor) -> Tensor:
-    """Of each categorical choice, as (choices, rows)."""
-    head, latent = policy.action_net, policy.mlp_extractor.forward_actor(features)
-    bias = head.bias[:, None]
-    if masks.shape[1]:
-        bias = torch.add(bias, (~masks).T.contiguous(), alpha=_RULED_OUT)
-    return torch.addmm(bias, head.weight, latent.T).log_softmax(0)
-
-
-def gaussian(policy: Any, features: Tensor) -> torch.distributions.Normal:
-    """The distribution of continuous actions."""
-    return policy._get_action_dist_from_latent(policy.mlp_extractor.forward_actor(features)).distribution
-
-
-def sample(policy: Any, features: Tensor, masks: Tensor) -> tuple[Tensor, Tensor]:
-    """A random choice for each row, and its log-probability."""
-    if not is_categorical(policy):
-        distribution = gaussian(policy, features)
-        actions = distribution.rsample()
-        return actions, distribution.log_prob(actions).sum(1)
-    logs = log_probabilities(policy, features, masks)
-    cumulative = _probabilities(logs).cumsum(0)
-    drawn = (1 - torch.rand_like(logs[0])) * cumulative[-1]
-    chosen = (cumulative < drawn).sum(0)
-    return chosen, logs.gather(0, chosen[None])[0]
-
-
-def likeliest(policy: Any, features: Tensor, masks: Tensor) -> Tensor:
-    """The most probable choice for each row."""
-    if is_categorical(policy):
-        return log_probabilities(policy, features, masks).max(0).indices
-    return gaussian(policy, features).mean
-
-
-def evaluate(policy: Any, features: Tensor, masks: Tensor, chosen: Tensor) -> tuple[Tensor, Tensor]:
-    """The log-probability of each row's choice, and the policy's mean entropy."""
-    if not is_categorical(policy):
-        distribution = gaussian(policy, features)
-        return distribution.log_prob(chosen).sum(1), distribution.entropy().sum() / len(features)
-    logs = log_probabilities(policy, features, masks)
-    return logs.gather(0, chosen[None])[0], -(_probabilities(logs) * logs).sum() / len(features)
-
-
-def playable(policy: Any, chosen: Tensor) -> np.ndarray:
-    """Choices as the environment's actions."""
-    if hasattr(policy, "action_grid"):
-        return policy.action_grid[chosen].cpu().numpy()
-    return (chosen if is_categorical(policy) else chosen.clamp(-1, 1)).cpu().numpy()
-
-
-def _probabilities(logs: Tensor) -> Tensor:
-    return logs.clamp(min=_LEAST_LOG_PROBABILITY).exp()
+def distribution(policy: Any, outputs: np.ndarray, masks: np.ndarray) -> Categorical | Gaussian:
+    """A policy's distribution, which may overwrite `outputs`. `masks` has no columns if it takes none."""
+    categorical = isinstance(policy.action_space, spaces.Discrete) or hasattr(policy, "action_grid")
+    return (Categorical if categorical else Gaussian)(policy, outputs, masks)

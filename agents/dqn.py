@@ -48,7 +48,10 @@ class MaskedDQN(DQN):
 
     def _setup_model(self) -> None:
         self.replay_buffer_class = MaskedReplayBuffer
+        self.n_steps: int
+        return_steps, self.n_steps = self.n_steps, 1  # SB3 would warn that our buffer ignores them.
         super()._setup_model()
+        self.n_steps = return_steps
 
     def _sample_action(self: Any, learning_starts: int, *_: Any) -> tuple[np.ndarray, np.ndarray]:
         masks, buffer = self.env.venv.action_masks(), self.replay_buffer

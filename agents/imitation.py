@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from agents import choices
+from agents.backprop import ActorCritic
+from agents.choices import Categorical, distribution
 from agents.learners import IMITATING, first_scenario
-from agents.networks.grid import nearest_points
 from agents.recipes import Recipe, teaching_method
 from baselines import Oracle
 from baselines.core.cache import default_solution
@@ -22,55 +21,56 @@ from baselines.core.progress import track
 from mg_env import Model
 
 _PASSES, _BATCH, _RATE = 4, 512, 5e-3
+_HUBER_WIDTH = 0.05  # A larger error counts by its size, and not by its square.
 _ROUND_STEPS = 32  # The environments are staggered, so a round sees the whole horizon.
 
 
 def imitate(learner: Any, env: Any, model: Model, recipe: Recipe) -> None:
     """Fit a PPO learner's actor to the teacher's actions. `env` is its `VecNormalize`."""
-    teacher, policy = default_solution(model, teaching_method(model, recipe.teacher)), learner.policy
+    teacher = default_solution(model, teaching_method(model, recipe.teacher))
+    networks = ActorCritic(learner.policy.cpu())
+    generator = np.random.default_rng([recipe.seed, IMITATING])
     rounds = math.ceil(recipe.imitation_steps / (recipe.envs * _ROUND_STEPS))
-    optimiser = torch.optim.Adam(policy.parameters(), _RATE, fused=True)
     env.seed(first_scenario(recipe, IMITATING))
     env.reset()
     for done in track(range(rounds), f"Imitating the {recipe.teacher}"):
         stop_if_asked()
-        features, masks, targets = _collect(policy, teacher, env, teacher_steers=done == 0)
-        batches = [rows for _ in range(_PASSES) for rows in torch.randperm(len(targets)).split(_BATCH)]
-        policy.set_training_mode(True)
+        lesson = _collect(networks, teacher, env, teacher_steers=done == 0)
+        count = recipe.envs * _ROUND_STEPS
+        orders = (generator.permutation(count) for _ in range(_PASSES))
+        batches = [rows for order in orders for rows in np.array_split(order, math.ceil(count / _BATCH))]
         for number, rows in enumerate(batches):
-            optimiser.param_groups[0]["lr"] = _RATE * (1 - (done + number / len(batches)) / rounds)
-            optimiser.zero_grad()
-            _loss(policy, features[rows], masks[rows], targets[rows], recipe.imitation_entropy).backward()
-            optimiser.step()
+            features, masks, taught = (item.take(rows, axis=0) for item in lesson)
+            networks.actor.backward(_gradient(networks, features, masks, taught, recipe.imitation_entropy))
+            networks.descend(_RATE * (1 - (done + number / len(batches)) / rounds))
+    learner.policy.optimizer.state.clear()  # PPO's gradients are of another size.
+    learner.policy.to(learner.device)
 
 
-def _loss(policy: Any, features: Tensor, masks: Tensor, targets: Tensor, entropy_bonus: float) -> Tensor:
-    if choices.is_categorical(policy):
-        log_probabilities, entropy = choices.evaluate(policy, features, masks, targets)
-        return -log_probabilities.mean() - entropy_bonus * entropy
+def _gradient(
+    networks: ActorCritic, features: np.ndarray, masks: np.ndarray, taught: np.ndarray, entropy_bonus: float
+) -> np.ndarray:
+    """Of the cross-entropy, or for a Gaussian policy of the Huber loss, by the actor's outputs."""
+    choice, count = distribution(networks.policy, networks.actor(features), masks), len(features)
+    if isinstance(choice, Categorical):
+        weights = np.full(count, 1 / count, np.float32)
+        return choice.gradient(choice.choices(taught), weights, entropy_bonus / count)
     # Not the likelihood, which would shrink the exploration that comes next.
-    return torch.nn.functional.smooth_l1_loss(choices.likeliest(policy, features, masks), targets, beta=0.05)
+    return ((choice.means - taught.T) / _HUBER_WIDTH).clip(-1, 1).astype(np.float32) / taught.size
 
 
 @torch.no_grad()
-def _collect(policy: Any, teacher: Oracle, env: Any, teacher_steers: bool) -> list[Tensor]:
-    """A round's features and masks, and the teacher's choices."""
+def _collect(networks: ActorCritic, teacher: Oracle, env: Any, teacher_steers: bool) -> list[np.ndarray]:
+    """A round's features and masks, and the teacher's actions."""
     model, envs, steps = teacher.model, env.venv, []
     for _ in range(_ROUND_STEPS):
         if env.norm_obs:
             env.obs_rms.update(envs.observations)
-        features, masks = choices.inputs(policy, env, model.discrete, policy.device)
+        features = networks.features(env)
+        masks = envs.action_masks() if model.discrete else np.empty((envs.num_envs, 0), np.bool_)
         bare = np.ascontiguousarray(model.without_forecast(envs.observations))
-        taught = teacher.act(bare, masks.cpu().numpy() if model.discrete else None)
-        targets = torch.as_tensor(taught).to(
-            features.device, torch.int64 if model.discrete else torch.float32
-        )
-        if hasattr(policy, "action_grid"):
-            targets = nearest_points(policy.action_grid, targets)
-        envs.play(
-            choices.playable(
-                policy, targets if teacher_steers else choices.likeliest(policy, features, masks)
-            )
-        )
-        steps.append((features, masks, targets))
-    return [torch.cat(column) for column in zip(*steps, strict=True)]
+        taught = teacher.act(bare, masks if model.discrete else None)
+        choice = distribution(networks.policy, networks.actor(features), masks)
+        envs.play(taught if teacher_steers else choice.actions(choice.likeliest()))
+        steps.append((features, masks, taught))
+    return [np.concatenate(column) for column in zip(*steps, strict=True)]

@@ -37,9 +37,17 @@ def algorithm_type(recipe: Recipe) -> Any:
     """The class that trains by a recipe: SB3's own, or our subclass of it."""
     if recipe.masked_dqn:
         return MaskedDQN
-    if recipe.algo.endswith("ppo") and not recipe.hyperparameters.get("use_sde"):
+    if recipe.algo.endswith("ppo") and _suits_arrays(recipe.hyperparameters):
         return ArrayPPO if recipe.algo == "ppo" else ArrayMaskablePPO
     return pkgutil.resolve_name(ALGORITHMS[recipe.algo][0])
+
+
+def _suits_arrays(keywords: dict[str, Any]) -> bool:
+    """Our PPO runs on the processor, with plain Adam and without state-dependent exploration."""
+    network = keywords.get("policy_kwargs")
+    adam = (network.get("optimizer_kwargs") if isinstance(network, dict) else None) or {}
+    plain_adam = isinstance(adam, dict) and set(adam) <= {"eps", "betas"}
+    return plain_adam and keywords.get("device", "cpu") == "cpu" and not keywords.get("use_sde")
 
 
 def training_envs(model: Model, recipe: Recipe, split: Split | None = None) -> VecNormalize:
@@ -102,8 +110,6 @@ def new_learner(recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
         rate = keywords.get("learning_rate", accepted["learning_rate"].default)
         keywords["learning_rate"] = LinearSchedule(rate, rate * recipe.final_rate_share, 1.0)
         policy, keywords["policy_kwargs"] = policy_arguments(recipe, envs.get_attr("model", 0)[0])
-        if algorithm.__module__.startswith("agents."):  # One call a step, for all the small tensors.
-            keywords["policy_kwargs"].setdefault("optimizer_kwargs", {"eps": 1e-5, "fused": True})
         if recipe.action_noise:
             zeros = np.zeros(envs.action_space.shape or ())
             keywords["action_noise"] = NormalActionNoise(zeros, zeros + recipe.action_noise)

@@ -1,7 +1,7 @@
 """PPO (Schulman et al., 2017) on whole arrays, with replicas of a scenario as each other's baseline.
 
 These are Stable-Baselines3's classes with their two inner loops replaced, so their zips are SB3's. They
-do nothing for each environment in Python, compute features once, and run the critic after a rollout.
+do nothing for each environment in Python, compute features once, and differentiate the loss by hand.
 
 Replicas meet the same weather, so what differs between their returns is due to their actions. Advantages
 and the critic's errors are both measured from the mean over replicas. This takes the weather's luck out
@@ -9,6 +9,7 @@ of the gradient (the "vine" baseline of Schulman et al., 2015), and leaves the c
 the cost-to-go depends on what the agent controls.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,22 +17,20 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
-from torch import Tensor
 
-from agents import choices
-
-_ROWS_AT_ONCE = 2048  # More would not stay in the processor's cache.
+from agents.backprop import ActorCritic
+from agents.choices import distribution
 
 
 class Rollout(NamedTuple):
-    """Each item's first two axes are (steps times scenarios, replicas)."""
+    """Steps of experience, one in each row. The replicas of a scenario are in neighbouring rows."""
 
-    features: Tensor
-    masks: Tensor  # No columns where the policy takes none.
-    actions: Tensor
-    log_probabilities: Tensor
-    values: Tensor
-    advantages: Tensor
+    features: np.ndarray
+    masks: np.ndarray  # No columns where the policy takes none.
+    chosen: np.ndarray
+    log_probabilities: np.ndarray
+    values: np.ndarray
+    advantages: np.ndarray
 
 
 class _OnArrays:
@@ -41,84 +40,93 @@ class _OnArrays:
     actor_is_frozen = False  # While the critic warms up.
     _rollout: Rollout
 
+    @functools.cached_property
+    def _networks(self: Any) -> ActorCritic:
+        return ActorCritic(self.policy)
+
+    @functools.cached_property
+    def _generator(self: Any) -> np.random.Generator:
+        return np.random.default_rng([self.seed, self.num_timesteps])
+
     def collect_rollouts(
         self: Any, env: Any, callback: BaseCallback, rollout_buffer: Any, n_rollout_steps: int, *_: Any
     ) -> bool:
         """Play `n_rollout_steps` steps in every environment. False if the callback asks to stop."""
-        envs, policy, steps, seen = env.venv, self.policy, [], []
         callback.on_rollout_start()
-        policy.set_training_mode(False)
-        with torch.no_grad():
-            for _ in range(n_rollout_steps):
-                seen.append(envs.observations)
-                features, masks = choices.inputs(policy, env, self.takes_masks, self.device)
-                actions, log_probabilities = choices.sample(policy, features, masks)
-                rewards, ended = envs.play(choices.playable(policy, actions))
-                steps.append((features, masks, actions, log_probabilities, rewards, ended))
+        envs, networks, steps = env.venv, self._networks, []
+        with torch.no_grad(), np.errstate(all="ignore"):
+            for _step in range(n_rollout_steps):
+                observations, features = envs.observations, networks.features(env)
+                masks = envs.action_masks() if self.takes_masks else np.empty((envs.num_envs, 0), np.bool_)
+                choice = distribution(self.policy, networks.actor(features), masks)
+                chosen = choice.sample(self._generator)
+                if not np.isfinite(log_probabilities := choice.log_probability(chosen)).all():
+                    raise FloatingPointError("the network's outputs are not finite")
+                decided = features, masks, chosen, log_probabilities, networks.critic(features)[0]
+                steps.append((*decided, observations, *envs.play(choice.actions(chosen))))
                 self.num_timesteps += envs.num_envs
                 if not callback.on_step():
                     return False
-            *columns, rewards, ended = zip(*steps, strict=True)
-            features, masks, actions, log_probabilities = map(torch.cat, columns)
-            parts = [*features.split(_ROWS_AT_ONCE), choices.inputs(policy, env, False, self.device)[0]]
-            values = torch.cat([choices.values(policy, part) for part in parts]).cpu().numpy()
-        values, ended = values.reshape(-1, envs.num_envs), np.array(ended)
-        scaled = _scaled_rewards(env, np.array(rewards), ended)
-        advantages = centred(advantages_of(scaled, values, ended, self.gamma, self.gae_lambda), envs.replicas)
-        estimates = (torch.as_tensor(one.ravel()).to(features) for one in (values[:-1], advantages))
-        items = (features, masks, actions, log_probabilities, *estimates)
-        self._rollout = Rollout(*(item.unflatten(0, (-1, envs.replicas)) for item in items))
+            last_values = networks.critic(networks.features(env))
+        *items, values, observations, rewards, ended = map(np.array, zip(*steps, strict=True))
+        rewards = _scaled_rewards(env, rewards, ended)
+        advantages = advantages_of(
+            rewards, np.vstack([values, last_values]), ended, self.gamma, self.gae_lambda
+        )
+        items += [values, centred(advantages, envs.replicas).astype(np.float32)]
+        self._rollout = Rollout(*(item.reshape(values.size, *item.shape[2:]) for item in items))
         if env.norm_obs:
-            env.obs_rms.update(np.concatenate(seen))
+            env.obs_rms.update(observations.reshape(values.size, -1))
         callback.on_rollout_end()
         return True
 
     def train(self: Any) -> None:
         """Descend the clipped objective on the last rollout. A scenario's replicas share a minibatch."""
-        policy, (count, replicas) = self.policy, self._rollout.values.shape
-        policy.set_training_mode(True)
-        self._update_learning_rate(policy.optimizer)
-        parameters = list(policy.parameters())
-        size = max(1, (self.batch_size or count * replicas) // replicas)
-        for rows in (rows for _ in range(self.n_epochs) for rows in torch.randperm(count).split(size)):
-            batch = Rollout(
-                *(item.index_select(0, rows.to(item.device)).flatten(0, 1) for item in self._rollout)
-            )
-            losses = {"value_loss": self._value_loss(batch, replicas)}
-            loss = self.vf_coef * losses["value_loss"]
-            if not self.actor_is_frozen:
-                losses |= self._policy_losses(batch)
-                if self.target_kl is not None and losses["approx_kl"] > 1.5 * self.target_kl:
+        self._update_learning_rate(self.policy.optimizer)
+        replicas, count = self.env.venv.replicas, len(self._rollout.values)
+        size = max(1, (self.batch_size or count) // replicas) * replicas
+        rows, figures = np.arange(count).reshape(-1, replicas), {}
+        orders = (self._generator.permutation(rows).ravel() for _ in range(self.n_epochs))
+        with np.errstate(all="ignore"):
+            for part in (order[first : first + size] for order in orders for first in range(0, count, size)):
+                batch = Rollout(*(item.take(part, axis=0) for item in self._rollout))
+                if not self.actor_is_frozen:
+                    figures["approx_kl"] = self._differentiate_actor(batch)
+                figures["value_loss"] = self._differentiate_critic(batch, replicas)
+                self._networks.descend(self.policy.optimizer.param_groups[0]["lr"], self.max_grad_norm)
+                if self.target_kl is not None and figures.get("approx_kl", 0) > 1.5 * self.target_kl:
                     break
-                loss = loss + losses["policy_gradient_loss"] + self.ent_coef * losses["entropy_loss"]
-            policy.optimizer.zero_grad()
-            loss.backward()
-            torch.nn.utils.clip_grad_norm_(parameters, self.max_grad_norm, True, foreach=True)
-            policy.optimizer.step()
+        self._networks.record_updates()
         self._n_updates += self.n_epochs
-        for name, value in losses.items():
-            self.logger.record(f"train/{name}", value.item())
+        for name, value in figures.items():
+            self.logger.record(f"train/{name}", value)
 
-    def _policy_losses(self: Any, batch: Rollout) -> dict[str, Tensor]:
-        log_probabilities, entropy = choices.evaluate(self.policy, batch.features, batch.masks, batch.actions)
-        advantages, clip = batch.advantages, self.clip_range(self._current_progress_remaining)
+    def _differentiate_actor(self: Any, batch: Rollout) -> float:
+        """Add the gradient of the clipped objective and the entropy bonus. Gives the policy's KL drift."""
+        actor, advantages = self._networks.actor, batch.advantages
         if self.normalize_advantage and len(advantages) > 1:
-            advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
-        log_ratio = log_probabilities - batch.log_probabilities
-        ratio = log_ratio.exp()
-        gain = torch.min(advantages * ratio, advantages * ratio.clamp(1 - clip, 1 + clip))
-        divergence = (ratio.detach() - 1 - log_ratio.detach()).mean()
-        return {"policy_gradient_loss": -gain.mean(), "entropy_loss": -entropy, "approx_kl": divergence}
+            advantages = (advantages - advantages.mean()) / (advantages.std(ddof=1) + 1e-8)
+        choice = distribution(self.policy, actor(batch.features), batch.masks)
+        log_ratio = choice.log_probability(batch.chosen) - batch.log_probabilities
+        ratio = np.exp(log_ratio)
+        unclipped = np.sign(advantages) * (ratio - 1) < self.clip_range(self._current_progress_remaining)
+        weights = np.where(unclipped, advantages * ratio, 0) / len(ratio)
+        actor.backward(choice.gradient(batch.chosen, weights, self.ent_coef / len(ratio)))
+        return float(np.mean(ratio - 1 - log_ratio))
 
-    def _value_loss(self: Any, batch: Rollout, replicas: int) -> Tensor:
-        change = choices.values(self.policy, batch.features) - batch.values
+    def _differentiate_critic(self: Any, batch: Rollout, replicas: int) -> float:
+        """Add the gradient of the critic's mean squared error, and give that error."""
+        critic, limit = self._networks.critic, np.inf
         if self.clip_range_vf is not None:
-            clip = self.clip_range_vf(self._current_progress_remaining)
-            change = change.clamp(-clip, clip)
-        return centred(change - batch.advantages, replicas).square().mean()
+            limit = self.clip_range_vf(self._current_progress_remaining)
+        change = critic(batch.features) - batch.values
+        errors = centred(change.clip(-limit, limit) - batch.advantages, replicas)
+        critic.backward(2 * self.vf_coef / errors.size * errors * (np.abs(change) <= limit))
+        return float(np.square(errors).mean())
 
     def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "_rollout", "actor_is_frozen"]  # type: ignore[misc]
+        own = ["_rollout", "_networks", "_generator", "actor_is_frozen"]
+        return [*super()._excluded_save_params(), *own]  # type: ignore[misc]
 
 
 class ArrayPPO(_OnArrays, PPO):  # type: ignore[misc]
@@ -131,12 +139,13 @@ class ArrayMaskablePPO(_OnArrays, MaskablePPO):  # type: ignore[misc]
     takes_masks = True
 
 
-def centred(values: Any, replicas: int) -> Any:
-    """An array or tensor less its mean over each scenario's replicas. A lone replica stays as it is."""
+def centred(values: np.ndarray, replicas: int) -> np.ndarray:
+    """Values less their mean over each scenario's replicas. A lone replica's stay as they are."""
     if replicas == 1:
         return values
     grouped = values.reshape(-1, replicas)
-    return (grouped - grouped.mean(1)[:, None]).reshape(values.shape)
+    means = grouped @ np.full(replicas, 1 / replicas, values.dtype)
+    return values - means.repeat(replicas).reshape(values.shape)
 
 
 def advantages_of(

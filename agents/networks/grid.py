@@ -33,11 +33,6 @@ class GridPolicy(ActorCriticPolicy):
         return super()._get_constructor_parameters() | {"action_grid": self.grid_values}
 
 
-def nearest_points(grid: Tensor, actions: Tensor) -> Tensor:
-    """For each row of actions, the index of the nearest row of the grid."""
-    return (actions[:, None] - grid).square().sum(2).argmin(1)
-
-
 class _OnGrid(CategoricalDistribution):
     def __init__(self, policy: GridPolicy) -> None:
         super().__init__(len(policy.action_grid))
@@ -50,4 +45,4 @@ class _OnGrid(CategoricalDistribution):
         return self.policy.action_grid[super().mode()]
 
     def log_prob(self, actions: Tensor) -> Tensor:
-        return super().log_prob(nearest_points(self.policy.action_grid, actions))
+        return super().log_prob((actions[:, None] - self.policy.action_grid).square().sum(2).argmin(1))

@@ -118,22 +118,22 @@ class SharedPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Any) -> None:
         layers: Any = self.net_arch
         width = (layers["pi"] if isinstance(layers, dict) else layers)[0]
-        houses: Any = _Houses(self.features_extractor, self.action_columns, width, self.activation_fn)
+        houses: Any = Houses(self.features_extractor, self.action_columns, width, self.activation_fn)
         # The shared networks give the actions and the value themselves.
         self.mlp_extractor, self.action_net, self.value_net = houses, nn.Identity(), nn.Identity()
         self.log_std = nn.Parameter(torch.full((self.action_columns.shape[1],), float(self.log_std_init)))
+        self.spread_of_action = houses.slots.numpy() % len(self.log_std)  # Like devices share a spread.
         options: Any = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
-        houses: Any = self.mlp_extractor
-        return self.action_dist.proba_distribution(latent_pi, self.log_std[houses.slots % len(self.log_std)])
+        return self.action_dist.proba_distribution(latent_pi, self.log_std[self.spread_of_action])
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"action_columns": self.action_columns}
 
 
-class _Houses(nn.Module):
+class Houses(nn.Module):
     """Stands where SB3's `MlpExtractor` does."""
 
     slots: Tensor  # Where each action is among all houses' outputs.
@@ -167,7 +167,7 @@ class _EachHouse(nn.Module):
         self.common = nn.Sequential(
             nn.Linear(common_size, 2 * width), activation(), nn.Linear(2 * width, width)
         )
-        self.first, self.second = nn.Linear(own_size, width, bias=False), nn.Linear(width, width, bias=False)
+        self.first, self.second = nn.Linear(own_size, width), nn.Linear(width, width)
         self.from_others, self.last = nn.Linear(width, width), nn.Linear(width, outputs)
         for layer, gain in ((self.common[0], 1.4), (self.first, 2.0), (self.second, 1.4), (self.last, 0.01)):
             ActorCriticPolicy.init_weights(layer, gain)
