@@ -95,7 +95,7 @@ class _Dense:
     def __call__(self, features: np.ndarray) -> np.ndarray:
         signal, self.inputs = features.T, []
         for number, (weight, bias) in enumerate(self.layers):
-            self.inputs.append(np.maximum(signal, 0, out=signal) if number else signal)
+            self.inputs.append(_rectify(signal) if number else signal)
             signal = weight @ signal
             signal += bias
         return signal
@@ -156,7 +156,12 @@ class _EachHouse:
 def _house_layer(layer: _Dense, each: np.ndarray, common: np.ndarray) -> np.ndarray:
     hidden = layer(_flat(each).T).reshape(-1, *each.shape[1:])
     hidden += common[:, None]
-    return np.maximum(hidden, 0, out=hidden)
+    return _rectify(hidden)
+
+
+def _rectify(signal: np.ndarray) -> np.ndarray:
+    """ReLU, in place. Against a row of zeros NumPy vectorises it, and against a scalar it does not."""
+    return np.maximum(signal, np.zeros(signal.shape[-1], np.float32), out=signal)
 
 
 def _flat(each: np.ndarray) -> np.ndarray:

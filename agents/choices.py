@@ -20,7 +20,7 @@ class Categorical:
         if masks.shape[1]:
             logits -= _RULED_OUT * np.ascontiguousarray(~masks.T)
         logits -= logits.max(axis=0)
-        self.logits, self.rows = np.maximum(logits, _LEAST_LOGIT, out=logits), np.arange(logits.shape[1])
+        self.logits, self.rows = logits.clip(_LEAST_LOGIT, 0, out=logits), np.arange(logits.shape[1])
         self.odds = np.exp(logits)
         self.total = self.odds.sum(axis=0)
 

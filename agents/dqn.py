@@ -53,6 +53,9 @@ class MaskedDQN(DQN):
         super()._setup_model()
         self.n_steps = return_steps
 
+    def _excluded_save_params(self) -> list[str]:
+        return [*super()._excluded_save_params(), "replay_buffer_class"]
+
     def _sample_action(self: Any, learning_starts: int, *_: Any) -> tuple[np.ndarray, np.ndarray]:
         masks, buffer = self.env.venv.action_masks(), self.replay_buffer
         buffer.masks[buffer.pos] = masks

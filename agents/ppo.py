@@ -85,44 +85,43 @@ class _OnArrays:
         self._update_learning_rate(self.policy.optimizer)
         replicas, count = self.env.venv.replicas, len(self._rollout.values)
         size = max(1, (self.batch_size or count) // replicas) * replicas
-        rows, figures = np.arange(count).reshape(-1, replicas), {}
+        rows = np.arange(count).reshape(-1, replicas)
         orders = (self._generator.permutation(rows).ravel() for _ in range(self.n_epochs))
         with np.errstate(all="ignore"):
             for part in (order[first : first + size] for order in orders for first in range(0, count, size)):
                 batch = Rollout(*(item.take(part, axis=0) for item in self._rollout))
-                if not self.actor_is_frozen:
-                    figures["approx_kl"] = self._differentiate_actor(batch)
-                figures["value_loss"] = self._differentiate_critic(batch, replicas)
-                self._networks.descend(self.policy.optimizer.param_groups[0]["lr"], self.max_grad_norm)
-                if self.target_kl is not None and figures.get("approx_kl", 0) > 1.5 * self.target_kl:
+                if not self.actor_is_frozen and not self._differentiate_actor(batch):
                     break
+                self._differentiate_critic(batch, replicas)
+                self._networks.descend(self.policy.optimizer.param_groups[0]["lr"], self.max_grad_norm)
         self._networks.record_updates()
         self._n_updates += self.n_epochs
-        for name, value in figures.items():
-            self.logger.record(f"train/{name}", value)
 
-    def _differentiate_actor(self: Any, batch: Rollout) -> float:
-        """Add the gradient of the clipped objective and the entropy bonus. Gives the policy's KL drift."""
+    def _differentiate_actor(self: Any, batch: Rollout) -> bool:
+        """Add the gradient of the clipped objective and the entropy bonus, unless `target_kl` is passed."""
         actor, advantages = self._networks.actor, batch.advantages
         if self.normalize_advantage and len(advantages) > 1:
             advantages = (advantages - advantages.mean()) / (advantages.std(ddof=1) + 1e-8)
         choice = distribution(self.policy, actor(batch.features), batch.masks)
         log_ratio = choice.log_probability(batch.chosen) - batch.log_probabilities
         ratio = np.exp(log_ratio)
+        self.logger.record("train/approx_kl", divergence := float(np.mean(ratio - 1 - log_ratio)))
+        if self.target_kl is not None and divergence > 1.5 * self.target_kl:
+            return False
         unclipped = np.sign(advantages) * (ratio - 1) < self.clip_range(self._current_progress_remaining)
         weights = np.where(unclipped, advantages * ratio, 0) / len(ratio)
         actor.backward(choice.gradient(batch.chosen, weights, self.ent_coef / len(ratio)))
-        return float(np.mean(ratio - 1 - log_ratio))
+        return True
 
-    def _differentiate_critic(self: Any, batch: Rollout, replicas: int) -> float:
-        """Add the gradient of the critic's mean squared error, and give that error."""
+    def _differentiate_critic(self: Any, batch: Rollout, replicas: int) -> None:
+        """Add the gradient of the critic's mean squared error."""
         critic, limit = self._networks.critic, np.inf
         if self.clip_range_vf is not None:
             limit = self.clip_range_vf(self._current_progress_remaining)
         change = critic(batch.features) - batch.values
         errors = centred(change.clip(-limit, limit) - batch.advantages, replicas)
         critic.backward(2 * self.vf_coef / errors.size * errors * (np.abs(change) <= limit))
-        return float(np.square(errors).mean())
+        self.logger.record("train/value_loss", float(np.square(errors).mean()))
 
     def _excluded_save_params(self) -> list[str]:
         own = ["_rollout", "_networks", "_generator", "actor_is_frozen"]

@@ -30,7 +30,8 @@ def site(folder, changed=None):
     (folder / "readings.csv").write_text("\n".join(["time,load_kw", *rows]))
     (folder / "site.toml").write_text(
         "steps = 24\nstep_hours = 1.0\n[demand]\nmean_kw = 3\n"
-        '[data]\nfile = "readings.csv"\nreader_version = 2\nvalidation_from_hour = 192\ntest_from_hour = 264\n'
+        '[data]\nfile = "readings.csv"\nreader_version = 2\n'
+        "validation_from_hour = 192\ntest_from_hour = 264\n"
     )
     return folder / "site.toml"
 
