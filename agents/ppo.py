@@ -128,11 +128,11 @@ class _OnArrays:
         return [*super()._excluded_save_params(), *own]  # type: ignore[misc]
 
 
-class ArrayPPO(_OnArrays, PPO):  # type: ignore[misc]
+class ArrayPPO(_OnArrays, PPO):
     """SB3's `PPO`, for the trainer's environments."""
 
 
-class ArrayMaskablePPO(_OnArrays, MaskablePPO):  # type: ignore[misc]
+class ArrayMaskablePPO(_OnArrays, MaskablePPO):
     """SB3's `MaskablePPO`, for the trainer's environments."""
 
     takes_masks = True

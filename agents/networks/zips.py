@@ -58,7 +58,7 @@ def statistics_of(envs: VecNormalize) -> dict[str, Any]:
     return statistics
 
 
-def restore_statistics(envs: VecNormalize, statistics: dict[str, Any]) -> None:
+def restore_statistics(envs: Any, statistics: dict[str, Any]) -> None:
     """Put `statistics_of` a normaliser into another, which then normalises observations if that one did."""
     if "observations" in statistics:
         envs.norm_obs, envs.obs_rms = True, RunningMeanStd()
