@@ -45,17 +45,19 @@ SplitName = Annotated[
 EpisodeCount = Annotated[
     int, typer.Option("--episodes", min=1, max=MOST_EPISODES, help="How many scenarios to score on.")
 ]
-Steps = Annotated[int | None, typer.Option("--steps", help="Environment steps. By default, the preset's.")]
+Steps = Annotated[
+    int | None, typer.Option("--steps", help="How many steps to train for. By default, the preset's.")
+]
 WarmStart = Annotated[bool, typer.Option("--warm-start", help="Imitate the oracle first.")]
 Workers = Annotated[
-    int | None, typer.Option("--workers", min=1, help="Processes. By default, one for each core.")
+    int | None, typer.Option("--workers", min=1, help="How many processes. By default, one for each core.")
 ]
 Wrapper = Annotated[
     str | None,
     typer.Option(
         "--wrapper",
         metavar="MODULE:FUNCTION",
-        help="Takes the environment, and returns it wrapped as in training.",
+        help="A function that takes the environment, and returns it wrapped as in training.",
     ),
 ]
 VecNormalize = Annotated[
@@ -67,7 +69,8 @@ VecNormalize = Annotated[
     ),
 ]
 Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Replace whatever is where an output goes, unless it is an input.")
+    bool,
+    typer.Option("--overwrite", help="Replace existing files with the outputs. Inputs are never replaced."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 

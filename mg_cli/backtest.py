@@ -25,8 +25,12 @@ def backtest(
     walk_forward: Annotated[
         bool, typer.Option("--walk-forward", help="Play the whole record, refitting on the past alone.")
     ] = False,
-    warm_up_days: Annotated[float, typer.Option(help="The days that the first refit needs.")] = WARM_UP_DAYS,
-    refit_days: Annotated[float, typer.Option(help="The days between refits.")] = REFIT_DAYS,
+    warm_up_days: Annotated[
+        float, typer.Option(help="With --walk-forward, the days before the first fit.")
+    ] = WARM_UP_DAYS,
+    refit_days: Annotated[
+        float, typer.Option(help="With --walk-forward, the days between fits.")
+    ] = REFIT_DAYS,
     figures: Annotated[Path | None, typer.Option(help="Draw the backtest into this folder.")] = None,
     overwrite: arguments.Overwrite = False,
 ) -> None:

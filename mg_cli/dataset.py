@@ -18,10 +18,10 @@ def dataset(
         str, typer.Argument(help="A Minari id, such as islanded/dp-v0.", show_default=False)
     ],
     policy: Annotated[
-        list[str] | None, typer.Option(help="As for score. Repeat it for a mix. By default, the oracle.")
+        list[str] | None, typer.Option(help="A policy, as for score. Repeatable. By default, the oracle.")
     ] = None,
     episodes: Annotated[
-        int, typer.Option(min=1, max=MOST_EPISODES, help="How many to record in all.")
+        int, typer.Option(min=1, max=MOST_EPISODES, help="How many episodes to record in all.")
     ] = DEFAULT_EPISODES,
     epsilon: Annotated[float, typer.Option(help="The probability of a random action.")] = 0.0,
     seed: Annotated[int, typer.Option(help="The first training scenario.")] = 0,

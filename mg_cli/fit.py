@@ -28,12 +28,13 @@ def fit(
         bool, typer.Option("--overwrite", help="Replace --out, and any edits in it.")
     ] = False,
     test_share: Annotated[
-        float, typer.Option(help="The last part of the data, held out for backtests.")
+        float, typer.Option(help="The share of the readings, at their end, to hold out for backtests.")
     ] = 0.25,
-    model_step_hours: Annotated[float | None, typer.Option(help="The environments' step.")] = None,
+    model_step_hours: Annotated[float | None, typer.Option(help="The environments' step, in hours.")] = None,
     as_json: arguments.Json = False,
     noise: Annotated[
-        str, typer.Option(help="gaussian, learnt, or auto to choose on the validation part.")
+        str,
+        typer.Option(help="The model of the noise: gaussian, learnt, or auto for the better on validation."),
     ] = "auto",
     **read_options: Any,
 ) -> None:
@@ -76,7 +77,7 @@ def fit(
 
 
 def _with_a_flag_for_each_read_option() -> inspect.Signature:
-    """So that the flags, their help and the reader's own keys cannot drift apart."""
+    """Build the flags from the reader's own options, so that the two cannot differ."""
     signature = inspect.signature(fit)
     flags = []
     for key, field in ReadOptions.model_fields.items():

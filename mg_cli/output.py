@@ -17,6 +17,7 @@ from rich.text import Text
 from baselines import Report, show_progress
 from baselines.evaluation.tables import number, with_interval
 from mg_cli.streams import printable
+from mg_env.former_names import without_repeats
 from mg_env.settings import flatten
 
 _warned: set[str] = set()  # What standard error has shown since the work began.
@@ -102,10 +103,10 @@ def print_report(report: Report, as_json: bool, **extra: Any) -> None:
         "oracle's certified gap": _percent(report.certified_gap_percent),
         "solved in": "" if report.solve_seconds is None else f"{report.solve_seconds:.2f} s",
     }
-    details = dict(report.details)
+    details = without_repeats(report.details)
     if isinstance(bound := details.get("bound"), Mapping) and bound.get("samples", 2) <= 1:
         del details["bound"]  # It is proven, so it has no interval, and "lower bound" says it all.
-    for key, value in flatten({"per episode": report.metrics, **details, **extra}).items():
+    for key, value in flatten({"per episode": without_repeats(report.metrics), **details, **extra}).items():
         if not isinstance(value, list):
             fields[key.replace(".", ": ")] = number(value) if isinstance(value, float) else str(value)
     kind = " (a bound: it sees the future)" if report.kind == "bound" else ""

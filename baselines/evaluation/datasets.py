@@ -44,13 +44,28 @@ def make_dataset(
     wrapper: Wrapper | None = None,
     overwrite: bool = False,
 ) -> Any:
-    """Record training scenarios `seed`, `seed + 1`, ..., shared evenly among the policies.
+    """Record trajectories as a Minari data set, for offline learning. It needs the `minari` extra.
 
-    With probability `epsilon` an action is random. The actions stored are those that the mask let through.
-    Policies play through wrappers as in `score`, and the observations stored are the bare environment's.
-    Minari's normalised score is 0 at the best rule and 1 at the oracle, on the first 1,000 of the scenarios.
-    An environment with a `split` gives its windows, over again if there are too few.
-    An id that is taken is refused; with `overwrite`, its data set is replaced once the new one is whole.
+    The data set holds the bare environment's observations, and the actions that the mask let through.
+    Minari's normalised score is 0 at the best rule and 1 at the oracle, on the first 1,000 scenarios.
+
+    Args:
+        dataset_id: A Minari id, such as "islanded/dp-v0".
+        env: An environment, a model or an id. With a `split`, its windows repeat if there are too few.
+        policies: Policies as `score` takes them. They share the episodes evenly.
+        episodes: The number of episodes in all.
+        epsilon: The probability that an action is random.
+        seed: The first training scenario.
+        folder: The folder of data sets. By default, Minari's own.
+        wrapper: A function that wraps a single environment as in the policies' training.
+        overwrite: Whether to replace a data set of the same id, once the new one is complete.
+
+    Returns:
+        The `minari.MinariDataset`.
+
+    Raises:
+        InputError: If the id is taken or malformed, a policy sees the future, the rewards are vectors, or the
+            data set cannot be written.
     """
     whole_number("episodes", episodes, 1, MOST_EPISODES)
     minari = import_extra("minari", "minari")

@@ -13,7 +13,7 @@ from mg_env.errors import whole_number
 from mg_env.limits import MOST_EPISODES, require_memory
 from mg_env.scenarios import consecutive_seeds
 
-# Observations, masks (None for continuous actions) and the step, to actions.
+# Takes observations, masks (None for continuous actions) and the step. Returns actions.
 BatchPolicy = Callable[[np.ndarray, np.ndarray | None, int], np.ndarray]
 
 _BATCH_EPISODES = 2500

@@ -20,13 +20,28 @@ from mg_env.scenarios import POOL_SIZE
 
 DEFAULT_EPISODES = 1000
 
-Interval = Callable[[np.ndarray], float | None]  # Samples, to the half-width of their mean's interval.
+Interval = Callable[[np.ndarray], float | None]  # Gives the half-width of the interval for the mean.
 
 
 class Scorer:
     """Scores many policies on one set of scenarios. The oracle and the rules are played only once.
 
-    The arguments are those of `score`. `split` gives measured windows in place of any that `env` has.
+    Args:
+        env: An environment, with any wrappers; a model; or an id.
+        episodes: The number of scenarios.
+        seed: The first scenario.
+        options: Options of `reset`, which replay given weather.
+        wrapper: A function that wraps a single environment as in the policies' training.
+        split: Measured windows to play, in place of any that `env` has.
+
+    Raises:
+        InputError: If `env` is not a microgrid, or a time limit cuts its episodes short.
+
+    Example:
+        >>> import baselines, gymnasium as gym
+        >>> scorer = baselines.Scorer(gym.make("Microgrid-Islanded-v0", steps=24), episodes=100)
+        >>> scorer.score("myopic").mean_cost > scorer.score("dp").mean_cost
+        True
     """
 
     def __init__(
@@ -51,12 +66,29 @@ class Scorer:
         self._reference: Solution | None = None  # The default oracle's, once it has been played.
 
     def player(self, policy: Any) -> Player:
-        """A policy with its wrappers. A method that is given by name plays the bare environment."""
+        """Return a policy together with the wrappers that it plays through.
+
+        Args:
+            policy: Anything that `score` takes. A method given by name plays the bare environment.
+        """
         if isinstance(policy, str):
             return Player(default_solution(self.model, policy), self.model)
         return policy if isinstance(policy, Player) else Player(policy, self.model, self._env, self._wrapper)
 
     def score(self, policy: Any, *, name: str | None = None, compare: bool = True) -> Report:
+        """Play a policy on this scorer's scenarios.
+
+        Args:
+            policy: Anything that `baselines.score` takes.
+            name: The policy's name in the report. By default, its own.
+            compare: Whether to play the oracle and the rules too, for the regret and the score.
+
+        Returns:
+            The report.
+
+        Raises:
+            InputError: If the policy fails, or does not fit the environment.
+        """
         if compare and methods(self.model):
             require_solvable(self.model)
         model, player = self.model, self.player(policy)
@@ -69,9 +101,9 @@ class Scorer:
         if len(self.scenarios.replay):  # The solver's figures are about the model's weather, not this.
             solution = dataclasses.replace(solution, value=None, lower_bound=None, upper_bound=None)
         lower_bound = solution.lower_bound
-        floors = outcomes.floors
-        if floors is not None and np.isfinite(floors).all() and (margin := self.interval(floors)) is not None:
-            lower_bound = float(floors.mean()) - margin
+        bounds = outcomes.lower_bounds
+        if bounds is not None and np.isfinite(bounds).all() and (margin := self.interval(bounds)) is not None:
+            lower_bound = float(bounds.mean()) - margin
         oracle, rule_means = self.yardsticks() if compare and methods(model) else (None, [])
         hindsight = None
         if self.split and compare and "hindsight" in methods(model):
@@ -106,7 +138,11 @@ class Scorer:
         )
 
     def method_costs(self, method: str | None = None) -> np.ndarray:
-        """Each episode's cost under a method with its default options; by default, the oracle."""
+        """Return each episode's cost under a method with its default options.
+
+        Args:
+            method: The method's name. By default, the oracle.
+        """
         method = method or next(iter(methods(self.model)))
         if method not in self._costs:
             policy = default_solution(self.model, method)
@@ -119,7 +155,7 @@ class Scorer:
         self._costs[policy.method] = costs
 
     def yardsticks(self) -> tuple[np.ndarray, list[float]]:
-        """The oracle's cost in each episode, and each rule's mean cost."""
+        """Return the oracle's cost in each episode, and each rule's mean cost."""
         rules = [name for name, one in methods(self.model).items() if one.kind == "rule"]
         return self.method_costs(), [float(self.method_costs(name).mean()) for name in rules]
 
@@ -154,7 +190,7 @@ def comparison(
     regret, half_width = float((costs - oracle).mean()), interval(costs - oracle)
     size = abs(float(oracle.mean()))
     compared |= {"regret": regret, "regret_ci95": half_width}
-    if size > (ci95(oracle) or 0.0):  # A share of a cost that cannot be told from zero means nothing.
+    if size > (ci95(oracle) or 0.0):  # A percentage of a cost that may be zero would be meaningless.
         compared["gap_percent"] = 100 * regret / size
     if (room := float(min(rule_means, default=-np.inf) - oracle.mean())) > 1e-9 * size:
         compared |= {"score": 100 * (1 - regret / room), "score_ci95": half_width and 100 * half_width / room}
@@ -171,15 +207,40 @@ def score(
     compare: bool = True,
     wrapper: Wrapper | None = None,
 ) -> Report:
-    """Play a policy behind the mask on scenarios `seed`, `seed + 1`, ..., and report on it.
+    """Play a policy behind the action mask, and compare it with the oracle on the same scenarios.
 
-    The policy is an object with SB3's `predict`, a function, or a method's name. `options` replays
-    given weather, as `reset` does. `compare=False` leaves out the oracle, and so regret and score.
-    An environment with a `split` plays each of its distinct windows once, up to `episodes` of them.
+    The policy plays through the wrappers of `env` and those that `wrapper` adds, or else through those of a
+    live SB3 model. Running statistics are frozen. Each episode costs what the bare environment charges in a
+    plain loop of `reset` and `step`.
 
-    The policy plays through the wrappers of `env` and those that `wrapper(env)` adds, or else through
-    those of a live SB3 model, with running statistics frozen. Each episode costs what the bare
-    environment charges in a plain loop of `reset` and `step`. Raises `InputError` where that cost cannot
-    be found, as when a policy's `VecNormalize` statistics are missing.
+    Args:
+        policy: An object with Stable-Baselines3's `predict`, a function of the observation, or a method's
+            name.
+        env: An environment, with any wrappers; a model; or an id.
+        episodes: The number of scenarios. An environment with a `split` plays each of its distinct windows
+            once, up to this many.
+        seed: The first scenario. The others are `seed + 1`, `seed + 2`, and so on.
+        options: Options of `reset`, which replay given weather.
+        compare: Whether to play the oracle and the rules too. Without them there is no regret or score.
+        wrapper: A function that wraps a single environment as in the policy's training.
+
+    Returns:
+        The mean cost per episode in the model's currency, the regret and the score, with 95% intervals.
+
+    Raises:
+        InputError: If the policy fails or does not fit the environment, or its cost cannot be found, as when
+            its `VecNormalize` statistics are missing.
+
+    Warns:
+        AccuracyWarning: If the oracle did not reach its tolerance.
+
+    Example:
+        >>> import baselines, gymnasium as gym
+        >>> env = gym.make("Microgrid-Islanded-v0", steps=24)
+        >>> def full_power(observation):
+        ...     return env.action_space.n - 1
+        >>> report = baselines.score(full_power, env, episodes=50)
+        >>> report.regret > report.regret_ci95, report.blackouts
+        (True, 0)
     """
     return Scorer(env, episodes, seed=seed, options=options, wrapper=wrapper).score(policy, compare=compare)

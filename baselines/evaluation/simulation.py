@@ -1,4 +1,4 @@
-"""How a policy's episodes go. Their costs always come from the bare environment, behind the mask."""
+"""Simulates a policy's episodes. Their costs always come from the bare environment, behind the mask."""
 
 import functools
 import time
@@ -29,7 +29,7 @@ class Outcomes:
     overrides: np.ndarray
     metrics: dict[str, np.ndarray]
     policy_seconds: float  # Of processor time, in all.
-    floors: np.ndarray | None  # From hindsight: no policy's cost in that episode is lower.
+    lower_bounds: np.ndarray | None  # From hindsight: no policy's cost in that episode is lower.
     warnings: list[str]  # From hindsight too.
     bound_withheld: str | None
 
@@ -39,7 +39,7 @@ def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
     player = as_player(policy, model)
     count, keys = scenarios.seeds.size, model.info_keys
     sums, lasts = np.zeros((2, count, len(keys)))
-    blackouts, overrides, floors = np.zeros((3, count))
+    blackouts, overrides, lower_bounds = np.zeros((3, count))
     peaks = {key: np.full(count, -np.inf) for key in model.peak_keys}
     seconds, withheld = 0.0, None
     warnings: list[str] = []
@@ -49,7 +49,10 @@ def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
             began = time.process_time()
             act, plans = prepare(player, model, scenarios, rows)
             if plans:
-                floors[rows], withheld = plans.costs - plans.allowances, withheld or plans.bound_withheld
+                lower_bounds[rows], withheld = (
+                    plans.costs - plans.allowances,
+                    withheld or plans.bound_withheld,
+                )
                 warnings = warnings or plans.warnings
                 seconds += time.process_time() - began
             for transition in play(act, model, batch):
@@ -73,7 +76,7 @@ def simulate(policy: Any, model: Model, scenarios: Scenarios) -> Outcomes:
         overrides,
         items | model.metrics(totals, finals) | {f"peak_{key}": peak for key, peak in peaks.items()},
         player.recording_seconds or seconds,
-        np.minimum(floors, costs) if isinstance(player.policy, Hindsight) and not withheld else None,
+        np.minimum(lower_bounds, costs) if isinstance(player.policy, Hindsight) and not withheld else None,
         warnings,
         withheld,
     )
@@ -87,7 +90,27 @@ def rollout(
     *,
     wrapper: Wrapper | None = None,
 ) -> dict[str, np.ndarray]:
-    """One episode behind the mask: each item of `info`, step by step. The arguments are those of `score`."""
+    """Play one episode behind the action mask, and record it.
+
+    Args:
+        policy: An oracle, an object with Stable-Baselines3's `predict`, or a function of the observation.
+        env: An environment, with any wrappers; a model; or an id.
+        seed: The scenario.
+        options: Options of `reset`, which replay given weather.
+        wrapper: A function that wraps a single environment as in the policy's training.
+
+    Returns:
+        Each key of `info`, with its value at each step.
+
+    Raises:
+        InputError: If the policy fails, or does not fit the environment.
+
+    Example:
+        >>> import baselines
+        >>> rule = baselines.solve("Microgrid-Islanded-v0", "myopic")
+        >>> baselines.rollout(rule, "Microgrid-Islanded-v0", seed=3)["battery_kwh"].shape
+        (400,)
+    """
     model, split = model_of(env), None if options else split_of(env)
     scenario = Scenarios.measured(split, 1, seed) if split else Scenarios.of(model, 1, seed, options)
     act, _ = prepare(Player(policy, model, env, wrapper), model, scenario)

@@ -13,7 +13,7 @@ import numpy as np
 
 from mg_env import InputError, MicrogridEnv, MicrogridVectorEnv, Model, Split, make_model
 
-# An observation, or rows of them, and the step, to what the policy sees.
+# Takes an observation, or rows of them, and the step. Returns what the policy sees.
 Filter = Callable[[Any, int], Any]
 
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "mg_env.", "agents.")

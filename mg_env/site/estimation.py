@@ -19,7 +19,16 @@ _LEAST_REVERSION = 1e-4  # Per hour. The solar home needs a variance in the long
 
 @dataclass(frozen=True, eq=False)
 class DemandFit:
-    """deviation[t+1] = persistence · deviation[t] + shock_kw · ξ[t], around `daily_kw`."""
+    """A Gaussian model of residual demand: a daily profile, and an AR(1) deviation from it.
+
+    With ξ standard normal, `deviation[t+1] = persistence · deviation[t] + shock_kw · ξ[t]`.
+
+    Attributes:
+        step_hours: The length of a step.
+        daily_kw: The mean residual demand at evenly spaced times of day, from midnight.
+        persistence: The share of a deviation that remains after one step.
+        shock_kw: The standard deviation of one step's noise.
+    """
 
     step_hours: float
     daily_kw: np.ndarray
@@ -28,25 +37,31 @@ class DemandFit:
 
     @property
     def reversion(self) -> float:
-        """Per hour, for the diesel models' Euler step."""
+        """The rate of mean reversion per hour, for the diesel models' Euler step."""
         return (1 - self.persistence) / self.step_hours
 
     @property
     def volatility(self) -> float:
+        """The volatility in kW per √h, for the diesel models' Euler step."""
         return self.shock_kw / math.sqrt(self.step_hours)
 
     @property
     def exact_reversion(self) -> float:
-        """Per hour, for an Ornstein-Uhlenbeck process that is stepped exactly, as with finite fuel."""
+        """The rate of mean reversion per hour, for an exactly stepped Ornstein-Uhlenbeck process."""
         return -math.log(max(self.persistence, _LOWEST_PERSISTENCE)) / self.step_hours
 
     @property
     def exact_volatility(self) -> float:
+        """The volatility in kW per √h that goes with `exact_reversion`, as finite fuel uses it."""
         decay = 2 * self.exact_reversion
         return self.shock_kw * math.sqrt(decay / -math.expm1(-decay * self.step_hours))
 
     def settings(self, model_name: str) -> dict[str, Any]:
-        """The keys of a model's `demand` that hold this fit, to five digits."""
+        """Return the keys of a model's `demand` that hold this fit, to five digits.
+
+        Args:
+            model_name: The model's `name`. "finite_fuel" gets the exact rates, and others the Euler ones.
+        """
         if model_name == "finite_fuel":
             reversion, volatility = rounded(self.exact_reversion, 5), self.exact_volatility
         else:
@@ -56,17 +71,41 @@ class DemandFit:
         return {"daily_kw": daily_kw, "reversion": reversion, "volatility": rounded(volatility, 5)}
 
     def paths_kw(self, steps: int, seeds: np.ndarray) -> np.ndarray:
-        """Simulated demand from midnight, by scenario and step."""
+        """Return simulated residual demand in kW from midnight, with shape (scenarios, steps).
+
+        Args:
+            steps: The length of a path.
+            seeds: The scenarios, as an array of uint64.
+        """
         times = np.linspace(0, 24, self.daily_kw.size, endpoint=False)
         forecast_kw = np.interp(self.step_hours * np.arange(steps + 1), times, self.daily_kw, period=24)
         return demand_paths(DemandProcess(forecast_kw, self.persistence, self.shock_kw, math.inf), seeds)
 
     def deviations_kw(self, readings: Readings, rows: int) -> np.ndarray:
+        """Return the readings minus the daily profile, in kW, with NaN in gaps.
+
+        Args:
+            readings: The site's readings.
+            rows: How many of the first readings to use.
+        """
         return _deviations_kw(self.daily_kw, readings, rows)
 
 
 def fit_demand(readings: Readings, rows: int | None = None) -> DemandFit:
-    """Fit the first `rows` readings. Gaps, filled or not, are left out: filling would hide the noise."""
+    """Fit a daily profile and Gaussian noise to residual demand, by least squares.
+
+    Gaps are left out even where the reader filled them, because filled values would hide the noise.
+
+    Args:
+        readings: The site's readings.
+        rows: How many of the first readings to fit. By default, all.
+
+    Returns:
+        The fit, at the readings' step.
+
+    Raises:
+        InputError: If there are less than two days of readings, or they are too sparse.
+    """
     step_hours, rows = readings.step_hours, readings.load_kw.size if rows is None else rows
     if step_hours > 12:
         raise InputError(f"readings every {step_hours:g} h cannot show a daily profile")

@@ -28,25 +28,43 @@ _SHORTEST_DEFAULT_STEP_HOURS = 0.25
 
 @dataclass(frozen=True, eq=False)
 class SiteFit:
-    """What `fit_site` found. `summary` holds the figures that `mg-env fit` prints."""
+    """A site's fitted demand. `fit_site` returns it.
+
+    Attributes:
+        file: The first file of readings.
+        options: The options with which the files were read.
+        readings: The readings, at the environments' step.
+        fitted_rows: How many of the first readings were fitted. The rest are held out for backtests.
+        demand: The Gaussian fit. Finite fuel uses it even where the noise is learnt.
+        summary: The figures that `mg-env fit` prints, for the file at its own step.
+        more_files: The site's other files, if it has several.
+        learnt: The Markov chain of demand, if the noise is learnt.
+    """
 
     file: Path
     options: ReadOptions
-    readings: Readings  # At the environments' step.
-    fitted_rows: int  # Of `readings`. The rest are held out for backtests.
-    demand: DemandFit  # The Gaussian fit, which finite fuel uses even where the noise is learnt.
-    summary: dict[str, Any]  # Of the file at its own step.
-    more_files: tuple[Path, ...] = ()  # Those after `file`, if the site has several.
-    learnt: LearntDemand | None = None  # Where the noise is learnt.
+    readings: Readings
+    fitted_rows: int
+    demand: DemandFit
+    summary: dict[str, Any]
+    more_files: tuple[Path, ...] = ()
+    learnt: LearntDemand | None = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the commented TOML that the diesel, finite-fuel and solar-home ids take as `config`."""
+        """Write the site file that the diesel, finite-fuel and solar-home ids take as `config`.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         files = [self.file, *self.more_files]
         fit = (self.readings, self.fitted_rows, self.demand, self.learnt)
         write_text(path, site_toml(files, self.options, *fit, Path(path)))
 
     def figure(self) -> "Figure":
-        """The whole record, simulated weeks beside real ones, and the statistics of both."""
+        """Return a figure of the whole record, simulated weeks beside real ones, and their statistics."""
         from mg_env.site.drawing import fit_figure
 
         name = self.file.name + (f" and {len(self.more_files)} more" if self.more_files else "")
@@ -71,14 +89,20 @@ def fit_site(
             that divides a finer file.
         noise: "gaussian", "learnt", or "auto" for the one that better forecasts the validation part, which
             is the last quarter before the test part. It is then fitted to all before the test part.
-        options: The keys of `mg_env.data.ReadOptions`.
+        **options: The keys of `mg_env.data.ReadOptions`.
 
     Returns:
         The fit, whose `save` writes a site file.
 
     Raises:
-        InputError: If the files cannot be read without doubt, or hold too little demand to fit: two days
+        InputError: If the files cannot be read unambiguously, or hold too little demand to fit: two days
             for Gaussian noise, and seven for learnt.
+
+    Example:
+        >>> import gymnasium as gym, mg_env
+        >>> site = mg_env.fit_site("examples/hamlet.csv")
+        >>> site.save("site.toml")
+        >>> env = gym.make(site.summary["suggested_env"], config="site.toml")
     """
     if not 0 <= test_share < 1:
         raise InputError(f"test_share must be at least 0 and below 1, not {test_share}")

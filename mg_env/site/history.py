@@ -22,14 +22,13 @@ _GAUSSIAN_KEYS = {
 
 
 class LearntOrGaussian(Section):
-    """Settings whose `demand` has either kind of noise. The last layer to speak of one decides.
+    """Settings whose `demand` has either kind of noise. The last layer that sets either decides.
 
     So `--set demand.volatility=0` has its effect even on a site file with learnt noise.
     """
 
     @classmethod
     def from_layers(cls, *layers: Mapping[str, Any]) -> Self:
-        """Validate layers of nested or dotted keys. Later layers win, key by key."""
         decided: list[Mapping[str, Any]] = []
         for layer in layers:
             keys = _demand_keys(layer)
@@ -53,7 +52,9 @@ class History(Section):
     until_hour: float | None = Field(
         default=None, gt=0, description="Learn from this many of the first hours; by default, from all"
     )
-    read: ReadOptions = Field(default=ReadOptions(), description="What the file does not say itself")
+    read: ReadOptions = Field(
+        default=ReadOptions(), description="The reader's options, such as unit or time_zone"
+    )
 
     @field_validator("file", mode="before")
     @classmethod

@@ -35,7 +35,9 @@ class SiteData(Section):
     test_until_hour: float | None = Field(
         default=None, gt=0, description="Where the test part ends, if before the last reading"
     )
-    read: ReadOptions = Field(default=ReadOptions(), description="What the files do not say themselves")
+    read: ReadOptions = Field(
+        default=ReadOptions(), description="The reader's options, such as unit or time_zone"
+    )
 
     @model_validator(mode="after")
     def _parts_are_in_order(self) -> Self:

@@ -34,6 +34,9 @@ def open_split(
         changes: Settings that were laid over the site file's, so that they too are checked for a fit that
             saw the test part.
 
+    Returns:
+        The windows, which an environment takes as its `split`.
+
     Raises:
         InputError: If the model replays no demand, the part has no whole window, or `demand.learn_from`
             reaches into the test part.
@@ -58,7 +61,15 @@ def open_split(
 
 
 def held_out_windows(model: Model, config: str | os.PathLike[str]) -> np.ndarray:
-    """The residual demand of the test split in kW, by window and step. See `open_split`."""
+    """Return the residual demand of the test split in kW, with shape (windows, steps).
+
+    Args:
+        model: It gives the length and the step of a window.
+        config: A site file with a [data] table.
+
+    Raises:
+        InputError: As `open_split` does.
+    """
     return open_split(model, config, "test").weather
 
 
@@ -101,6 +112,6 @@ def _require_unseen(record: Record, model: Model, changes: Mapping[str, Any]) ->
         until_hour, test_from_hour = history.get("until_hour"), record.data.test_from_hour
         if not isinstance(until_hour, int | float) or until_hour > test_from_hour + 1e-6:
             raise InputError(
-                "demand.learn_from learns from the test part, so a score there would flatter the oracle: "
+                "demand.learn_from learns from the test part, so a score there would be too favourable: "
                 f"set demand.learn_from.until_hour to at most {test_from_hour:g}"
             )
