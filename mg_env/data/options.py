@@ -38,6 +38,9 @@ class ReadOptions(Section):
     load: str | None = Field(default=None, description="The column of load.")
     solar: str | None = Field(default=None, description="The column of solar output.")
     wind: str | None = Field(default=None, description="The column of wind turbine output.")
+    wind_speed: str | None = Field(
+        default=None, description="The column of wind speed, from which `mg-env design` sizes turbines."
+    )
     residual: str | None = Field(default=None, description="The column of load less renewable output.")
     imported: str | None = Field(default=None, description="The column of what is drawn from the grid.")
     exported: str | None = Field(default=None, description="The column of what is fed into the grid.")

@@ -11,10 +11,11 @@ import numpy as np
 from mg_env.data.findings import Findings, listed
 from mg_env.data.flows.balance import balanced
 from mg_env.data.flows.gaps import fill_gaps
-from mg_env.data.flows.joining import joined, where_all_are_known
+from mg_env.data.flows.joining import joined, output_on, where_all_are_known
 from mg_env.data.flows.multiplier import multiplied
 from mg_env.data.flows.power import Flow, mark_of, read_flows
 from mg_env.data.flows.screening import screened
+from mg_env.data.flows.wind_speed import SPEED, read_speed, speed_registers
 from mg_env.data.meaning.meter_file import MeterFile, parse_file
 from mg_env.data.meaning.registers import Roles
 from mg_env.data.meaning.renewables import that_are_power
@@ -84,7 +85,8 @@ def _read(paths: list[Path], options: ReadOptions, findings: Findings) -> Readin
         with _about(findings.about("" if len(paths) == 1 else path.name if unique else str(path))) as own:
             files.append(parse_file(path, [other for other in paths if other != path], options, own))
     require_names_to_exist(files, options)
-    flows, rows = screened(_read_flows(files, options), options), sum(len(file.table) for file in files)
+    flows, speeds = _read_flows(files, options)
+    flows, rows = screened(flows, options), sum(len(file.table) for file in files)
     del files  # Their text is most of the memory in use.
     _require_options_to_apply(flows, options)
 
@@ -96,6 +98,11 @@ def _read(paths: list[Path], options: ReadOptions, findings: Findings) -> Readin
     filled = np.zeros(steps.count, bool)
     for role, kw in power.items():
         filled |= fill_gaps(role, kw, steps, clock, options.max_gap_hours, findings)
+    speed_m_per_s = None
+    if speeds:
+        base = dataclasses.replace(next(iter(site.values())), clock=clock)
+        speed_m_per_s = output_on(steps, joined(speeds, options, findings), base, options, findings).copy()
+        fill_gaps(SPEED, speed_m_per_s, steps, clock, options.max_gap_hours, findings)
     hour_of_day = clock.local_ms(steps.starts_ms) % DAY_MS / HOUR_MS
     return Readings(
         step_hours=steps.step_ms / HOUR_MS,
@@ -108,15 +115,19 @@ def _read(paths: list[Path], options: ReadOptions, findings: Findings) -> Readin
         filled=filled,
         notes=findings.all_notes(),
         has_demand="load" in power,
+        wind_speed_m_per_s=speed_m_per_s,
+        start_date=None if clock.calendar == "no date" else clock.label(steps.start_ms).split()[0],
     )
 
 
-def _read_flows(files: list[MeterFile], options: ReadOptions) -> list[Flow]:
+def _read_flows(files: list[MeterFile], options: ReadOptions) -> tuple[list[Flow], list[Flow]]:
+    """The flows of power, and each file's wind speed."""
     roles: dict[MeterFile, Roles] = {}
     for file in files:
         with _about(file.findings):
             roles[file] = that_are_power(find_roles(file, options), options, file.findings)
-            if not roles[file] and len(files) > 1 and not file.findings.doubts:
+            is_of_use = roles[file] or speed_registers(file, options)
+            if not is_of_use and len(files) > 1 and not file.findings.doubts:
                 raise InputError(f"has no load or output to read among {listed(file.table.columns)}")
     registers = [register for own in roles.values() for several in own.values() for register in several]
     any_unstated = not all(units_in(register.name_and_unit) for register in registers)
@@ -124,13 +135,14 @@ def _read_flows(files: list[MeterFile], options: ReadOptions) -> list[Flow]:
     for file in files:
         with _about(file.findings):
             units[file] = find_units(file, roles[file], options, any_unstated)
-    flows = []
+    flows, speeds = [], []
     for file in files:
         with _about(file.findings):
-            own = read_flows(file, roles[file], units[file], mark_of(file, roles, options), options)
-            flows += multiplied(own, file, options)
-            note_what_is_left(file, roles[file])
-    return flows
+            mark = mark_of(file, roles, options)
+            flows += multiplied(read_flows(file, roles[file], units[file], mark, options), file, options)
+            speeds += read_speed(file, mark, options)
+            note_what_is_left(file, roles[file] | {SPEED: speed_registers(file, options)})
+    return flows, speeds
 
 
 @contextmanager

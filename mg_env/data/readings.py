@@ -33,6 +33,10 @@ class Readings:
     """What was taken for what, what was ignored, which readings were wild and which gaps were filled."""
     has_demand: bool = True
     """False for files of solar or wind output alone, whose `load_kw` is zero."""
+    wind_speed_m_per_s: Floats | None = None
+    """The column that the option `wind_speed` names, if any."""
+    start_date: str | None = None
+    """The local date of the first row, as in "2024-03-31"; "03-31" if the files give no year."""
 
     @property
     def residual_kw(self) -> Floats:
@@ -64,6 +68,7 @@ class Readings:
     def _averaged(self, count: int, step_hours: float) -> "Readings":
         spare = len(self.load_kw) % count
         kept = len(self.load_kw) - spare
+        speeds = self.wind_speed_m_per_s
         note = f"Averaged from steps of {self.step_hours:g} h to {step_hours:g} h"
         return replace(
             self,
@@ -71,18 +76,21 @@ class Readings:
             load_kw=self.load_kw[:kept].reshape(-1, count).mean(axis=1),
             solar_kw=self.solar_kw[:kept].reshape(-1, count).mean(axis=1),
             wind_kw=self.wind_kw[:kept].reshape(-1, count).mean(axis=1),
+            wind_speed_m_per_s=None if speeds is None else speeds[:kept].reshape(-1, count).mean(axis=1),
             hour_of_day=self.hour_of_day[:kept:count].copy(),
             filled=np.asarray(self.filled[:kept].reshape(-1, count).any(axis=1)),
             notes=(*self.notes, note + (f"; dropped {spare} row(s) left at the end." if spare else ".")),
         )
 
     def _held(self, count: int, step_hours: float) -> "Readings":
+        speeds = self.wind_speed_m_per_s
         return replace(
             self,
             step_hours=step_hours,
             load_kw=self.load_kw.repeat(count),
             solar_kw=self.solar_kw.repeat(count),
             wind_kw=self.wind_kw.repeat(count),
+            wind_speed_m_per_s=None if speeds is None else speeds.repeat(count),
             hour_of_day=(self.hour_of_day[:, None] + step_hours * np.arange(count)).ravel() % 24,
             filled=self.filled.repeat(count),
             notes=(*self.notes, f"Held each reading for {count} steps of {step_hours:g} h."),

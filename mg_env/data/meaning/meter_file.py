@@ -74,7 +74,7 @@ def parse_file(path: Path, other_paths: list[Path], options: ReadOptions, findin
         )
         return [column for name in wanted for column in table.columns_named(name)]
 
-    given, ignored = columns_in(*OPTION_FOR.values()), columns_in("ignore")
+    given, ignored = columns_in(*OPTION_FOR.values(), "wind_speed"), columns_in("ignore")
     if beside := [column for column in given if column.describes_rows]:
         raise InputError(
             f"has a day to a row, and {beside[0]} is not among each day's readings: leave it unnamed"

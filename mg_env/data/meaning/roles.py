@@ -77,7 +77,8 @@ def note_what_is_left(file: MeterFile, roles: Roles) -> None:
 
 def _given_roles(file: MeterFile, options: ReadOptions) -> tuple[Roles, list[Register]]:
     """The roles that the options give, and the registers that they leave free."""
-    ignored = [each for name in names_in(options.ignore, file.has) for each in file.registers_named(name)]
+    no_power = [*names_in(options.ignore, file.has), *names_in(options.wind_speed, file.has)]
+    ignored = [each for name in no_power for each in file.registers_named(name)]
     free = [each for each in file.registers if each not in ignored]
     given: Roles = {}
     role_of_file = None
@@ -164,7 +165,7 @@ def require_names_to_exist(files: list[MeterFile], options: ReadOptions) -> None
     def exists(name: str) -> bool:
         return any(file.has(name) for file in files)
 
-    for key in ("time", "ignore", *OPTION_FOR.values()):
+    for key in ("time", "ignore", "wind_speed", *OPTION_FOR.values()):
         for name in names_in(getattr(options, key), exists):
             if not exists(name):
                 known = [column.name or str(column.number) for file in files for column in file.table.columns]
