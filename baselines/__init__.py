@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from baselines.evaluation.simulation import rollout
     from baselines.evaluation.tuning import Parameter, TunedRule
     from baselines.numerics.estimates import BoundWithheld, LowerBound
+    from baselines.plant_design import Design, design
     from baselines.studies import Study, study
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
@@ -30,6 +31,7 @@ __all__ = [
     "AccuracyWarning",
     "BoundWithheld",
     "Decision",
+    "Design",
     "Explainer",
     "Explanation",
     "Hindsight",
@@ -44,6 +46,7 @@ __all__ = [
     "TunedRule",
     "backtest",
     "backtest_figure",
+    "design",
     "explain",
     "load",
     "make_dataset",

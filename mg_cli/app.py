@@ -35,6 +35,7 @@ _COMMANDS = {
     "fit": "mg_cli.fit:fit",
     "backtest": "mg_cli.backtest:backtest",
     "study": "mg_cli.study:study",
+    "design": "mg_cli.design:design",
     "front": "mg_cli.front:front",
 }
 

@@ -41,6 +41,8 @@ QUICK_COMMANDS = {
     "fit": "fit meter.csv --out out/fitted.toml",
     "backtest": "backtest Microgrid-Islanded-v0 --config backtest.toml --figures out/pictures",
     "study": "study start-cost --config site.toml --episodes 4 --option values=[1,2] --out out/study",
+    "design": "design --config backtest.toml --method myopic --size generator_kw=[5,10] "
+    "--size battery_kwh=0 --out out/design",
     "front": f"front --set steps=4 {_SEARCH} --weightings 4 --episodes 4 "
     "--out out/front.npz --csv out/front.csv --figures out/pictures",
     "train": f"train --env {_SHORT} {_TRAINING} --option validation_episodes=4 --out out/run",

@@ -52,6 +52,7 @@ JSON_COMMANDS = {
     "fit": "fit meter.csv --out site.toml",
     "backtest": "backtest Microgrid-Islanded-v0 --config site.toml --set steps=8",
     "study": "study curtailment --set steps=8 --episodes 4 --option values=[1]",
+    "design": "design --config site.toml --method myopic --size generator_kw=[5,10] --size battery_kwh=0",
     "front": "front --set steps=4 --option seeds=1 --option generations=2 --weightings 4 --episodes 4",
     "train": f"train --env {SHORT} {TRAINING}",
     "sweep": f"sweep --set steps=8 {TRAINING} --seed 0 --workers 1",
