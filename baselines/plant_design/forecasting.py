@@ -8,7 +8,7 @@ import numpy as np
 from baselines.plant_design.profiles import Profiles
 from mg_env import InputError
 from mg_env.chain import DemandChain
-from mg_env.site.learning import learn_demand
+from mg_env.site.learning import learn_day
 
 FOLDS = 2  # A week's fold is its number modulo this.
 
@@ -30,10 +30,9 @@ class Forecaster:
         none = np.zeros_like(demand_kw)
         others = replace(readings, load_kw=np.where(hidden, np.nan, demand_kw), solar_kw=none, wind_kw=none)
         try:
-            learnt = learn_demand(others)
+            return learn_day(others)
         except InputError as error:
             raise InputError(
                 f"dp plays each week by what it learns from the alternate weeks, and there {error}. "
                 "Give more readings, or choose a rule as the method"
             ) from None
-        return learnt.chain(round(24 / readings.step_hours), readings.step_hours, 0.0)

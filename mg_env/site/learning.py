@@ -6,16 +6,19 @@ began, shifted by the fitted slope to begin at it, and split between the two nod
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from mg_env.chain import LearntDemand, settled_probabilities, slot_of
+from mg_env.chain import DemandChain, LearntDemand, settled_probabilities, slot_of
 from mg_env.data import Readings
 from mg_env.errors import InputError, whole_number
-from mg_env.site.calendar import FEWEST_DAYS_AT_A_TIME, supported_calendar
+from mg_env.jit import inline_kernel, kernel
+from mg_env.site.calendar import FEWEST_DAYS_AT_A_TIME, Calendar, supported_calendar
 
 _LEVELS = 32  # Half at quantiles, for where demand mostly is, and half evenly spaced, for its tails.
 _NEIGHBOURS = 60  # The kernel in the level is as wide as the distance to this many moves.
+_KERNEL_WIDTHS = 9.0  # Beyond so many, a move's weight is lost in rounding.
 _FEWEST_DAYS, _FEWEST_MOVES = 7, 5
 _ROW_TOTAL = 10_000
 _LEAST_SPREAD = 1e-3  # As a share of the largest demand, so that an observation tells the nodes apart.
@@ -40,6 +43,23 @@ def learn_demand(readings: Readings, rows: int | None = None, for_row: int | Non
         InputError: If the step does not divide a day, or there are under seven days of readings, or too few
             at some time of day.
     """
+    return LearntDemand.from_layers(_learnt(readings, rows, for_row, None))
+
+
+def learn_day(readings: Readings) -> DemandChain:
+    """The chain of one day from midnight, with no season or weekend, from all the readings.
+
+    It is the estimator of `learn_demand`, and raises the same errors. It is quick enough to repeat hundreds
+    of times, as it makes no settings to check.
+    """
+    learnt = LearntDemand.model_construct(**_learnt(readings, None, None, Calendar()))
+    return learnt.chain(len(learnt.mean_kw[0]), readings.step_hours, 0.0)
+
+
+def _learnt(
+    readings: Readings, rows: int | None, for_row: int | None, calendar: Calendar | None
+) -> dict[str, Any]:
+    """The keys of `LearntDemand`. With no `calendar`, it is the one that the readings support."""
     readings.require_demand()
     rows = readings.load_kw.size if rows is None else whole_number("rows", rows, 0)
     if rows > readings.load_kw.size:
@@ -63,7 +83,7 @@ def learn_demand(readings: Readings, rows: int | None = None, for_row: int | Non
     table_kw = np.full((day[-1] + 1, slots), np.nan)
     table_kw[day, slot] = demand_kw
     _require_each_time(np.isfinite(table_kw).sum(axis=0), FEWEST_DAYS_AT_A_TIME, "readings")
-    calendar, days = supported_calendar(table_kw), np.arange(len(table_kw))
+    calendar, days = calendar or supported_calendar(table_kw), np.arange(len(table_kw))
     mean_kw, kind = calendar.means(table_kw, for_day), calendar.kinds(day)
     spread_kw = np.sqrt(calendar.means((table_kw - mean_kw[calendar.kinds(days)]) ** 2, for_day))
     least_kw = _LEAST_SPREAD * (np.nanmax(np.abs(demand_kw)) or 1.0)
@@ -77,15 +97,13 @@ def learn_demand(readings: Readings, rows: int | None = None, for_row: int | Non
     centre = settled @ levels
     deviation = np.sqrt((settled * (levels - centre[:, None]) ** 2).sum(axis=1))
     spread_kw = (spread_kw / deviation.clip(min=0.5)).clip(min=least_kw)
-    return LearntDemand.from_layers(
-        {
-            "mean_kw": _rounded(mean_kw - spread_kw * centre),
-            "spread_kw": _rounded(spread_kw),
-            "levels": levels,
-            "weights": weights,
-            "day_kinds": calendar.kinds(for_day + np.arange(7 if calendar.weekend else 1)),
-        }
-    )
+    return {
+        "mean_kw": _rounded(mean_kw - spread_kw * centre),
+        "spread_kw": _rounded(spread_kw),
+        "levels": levels,
+        "weights": weights,
+        "day_kinds": calendar.kinds(for_day + np.arange(7 if calendar.weekend else 1)),
+    }
 
 
 def _levels(values: np.ndarray) -> np.ndarray:
@@ -117,18 +135,46 @@ def _table(levels: np.ndarray, before: np.ndarray, after: np.ndarray, importance
     """Transition probabilities, from measured moves and how much each counts."""
     centred = before - np.average(before, weights=importance)
     slope = np.clip((importance * centred) @ after / ((importance * centred) @ centred + 1e-12), 0, 1)
-    table = np.empty((levels.size, levels.size))
-    for node, level in enumerate(levels):
-        distances = np.abs(before - level)
-        order = distances.argsort()
-        gathered = importance[order].cumsum()
-        width = distances[order[gathered.searchsorted(min(_NEIGHBOURS, gathered[-1] / 2))]]
-        nearness = importance * np.exp(-0.5 * (distances / max(width, 1e-6)) ** 2)
-        ends = (after + slope * (level - before)).clip(after.min(), after.max())
-        below, share = np.divmod(np.interp(ends, levels, np.arange(levels.size)), 1)
-        nodes = np.append(below, np.minimum(below + 1, levels.size - 1)).astype(np.int64)
-        table[node] = np.bincount(nodes, np.append(nearness * (1 - share), nearness * share), levels.size)
+    order = before.argsort()
+    table = _weighted_moves(levels, before[order], after[order], importance[order], float(slope))
     return table / table.sum(axis=1, keepdims=True)
+
+
+@kernel
+def _weighted_moves(
+    levels: np.ndarray, before: np.ndarray, after: np.ndarray, importance: np.ndarray, slope: float
+) -> np.ndarray:
+    """By node and next node, the weight of the moves, which are in ascending order of `before`."""
+    table, last = np.zeros((levels.size, levels.size)), levels.size - 1
+    wanted, lowest, highest = min(_NEIGHBOURS, importance.sum() / 2), after.min(), after.max()
+    for node, level in enumerate(levels):
+        width = max(_distance_holding(wanted, level, before, importance), 1e-6)
+        first = np.searchsorted(before, level - _KERNEL_WIDTHS * width)
+        for move in range(first, np.searchsorted(before, level + _KERNEL_WIDTHS * width)):
+            nearness = importance[move] * math.exp(-0.5 * ((before[move] - level) / width) ** 2)
+            end = min(max(after[move] + slope * (level - before[move]), lowest), highest)
+            below = 0
+            for index in range(1, levels.size):  # Counting needs no branch, so it beats a bisection.
+                below += levels[index] <= end
+            share = 0.0
+            if below < last:
+                share = max(end - levels[below], 0.0) / (levels[below + 1] - levels[below])
+                table[node, below + 1] += nearness * share
+            table[node, below] += nearness * (1 - share)
+    return table
+
+
+@inline_kernel
+def _distance_holding(wanted: float, level: float, before: np.ndarray, importance: np.ndarray) -> float:
+    """The least distance from a level within which the moves count for `wanted` in all."""
+    right = np.searchsorted(before, level)
+    left, gathered, distance = right - 1, 0.0, 0.0
+    while gathered < wanted:
+        if right == before.size or (left >= 0 and level - before[left] <= before[right] - level):
+            gathered, distance, left = gathered + importance[left], level - before[left], left - 1
+        else:
+            gathered, distance, right = gathered + importance[right], before[right] - level, right + 1
+    return distance
 
 
 def _require_each_time(counts: np.ndarray, fewest: int, what: str) -> None:
