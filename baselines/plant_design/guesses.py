@@ -1,12 +1,15 @@
 """The inputs that a user has not given: our values for them, and the list of those that a design rests on."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.plant_design.settings import GENERIC_CURVE_KEYS, DesignSettings
 from mg_env import Section
+from mg_env.data import Readings
+from mg_env.settings import flatten
+from mg_env.site.proposal import home_guesses, island_guesses, proposed_sizes
 
 # The defaults of `DesignSettings` are an island's. A home buys less, at higher prices.
 HOME_COSTS = {
@@ -31,22 +34,6 @@ class Guess(NamedTuple):
     key: str
     value: Any
     meaning: str
-
-
-def typical_plant(rating_kw: float, capacity_kwh: float) -> dict[str, Any]:
-    """The diesel settings that `mg-env fit` proposes for a generator and a battery of these sizes."""
-    return {
-        "battery.initial_soc": 0.5,
-        "battery.min_soc": 0.1,
-        "battery.max_charge_kw": capacity_kwh / 2,
-        "battery.max_discharge_kw": capacity_kwh / 2,
-        "battery.charge_efficiency": 0.95,
-        "battery.discharge_efficiency": 0.95,
-        "generator.min_kw": rating_kw / 10,
-        "generator.start_cost": 1.5 * 0.33 * rating_kw / 4,
-        "fuel.price_per_l": 1.5,
-        "fuel.coefficients": (0.08 * rating_kw, 0.25),
-    }
 
 
 def plant_inputs(site: Any, parts: Collection[str]) -> list[Guess]:
@@ -100,8 +87,19 @@ def _described(settings: Section, key: str) -> Guess:
     return Guess(key, getattr(settings, name), type(settings).model_fields[name].description or "")
 
 
-def is_about(value: Any, guess: Any) -> bool:
-    """Whether a value from a site file is a guess, as `mg-env fit` rounds them."""
-    if isinstance(value, str) or isinstance(guess, str):
-        return bool(value == guess)
-    return np.shape(value) == np.shape(guess) and bool(np.allclose(value, guess, rtol=0.051))
+def left_as_proposed(
+    site: Any, in_file: Mapping[str, Any], readings: Readings, fitted_hours: float
+) -> set[str]:
+    """The keys of a site file that still hold what `mg-env fit` wrote, for its own sizes or the file's."""
+    flat = flatten(in_file)
+    if not any(key == "demand.daily_kw" or key.startswith("demand.learnt.") for key in flat):
+        return set()  # It has no fitted demand, so it was written by hand.
+    fitted_rows, capacity_kwh = round(fitted_hours / readings.step_hours), site.battery.capacity_kwh
+    sizes = []
+    if np.isfinite(readings.residual_kw[:fitted_rows]).sum() * readings.step_hours >= 48:
+        sizes.append(proposed_sizes(readings, fitted_rows))
+    if hasattr(site, "grid"):
+        proposals = [home_guesses(capacity_kwh), *(home_guesses(one[2]) for one in sizes)]
+    else:
+        proposals = [island_guesses(*one[:2]) for one in ((site.generator.max_kw, capacity_kwh), *sizes)]
+    return {key for proposal in proposals for key, value in proposal.items() if flat.get(key) == value}

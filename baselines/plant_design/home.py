@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from baselines.plant_design.economics import Wear
+from baselines.plant_design.economics import Operation, Wear
 from baselines.plant_design.settings import DesignSettings, Sizes
 from baselines.plant_design.system import Guide, Outlook, Plant, blend, expect, scaled_battery
 from baselines.solar_home.bellman import cell_kwh, interpolated
@@ -72,6 +72,9 @@ class Home(Plant):
     @property
     def repeats_daily(self) -> bool:
         return all(getattr(self.settings.grid, key) is None for key in _SERIES)
+
+    def running_cost(self, year: Operation) -> float:
+        return year.supply_cost + year.export_cost + self._plant.unserved_cost * year.unserved_kwh
 
     def play_rule(
         self, rule: str, rows: np.ndarray, demand_kw: np.ndarray, state: np.ndarray, trajectory: np.ndarray

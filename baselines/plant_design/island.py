@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.diesel.rules import CycleOptions
 from baselines.numerics.interpolation import locate
-from baselines.plant_design.economics import Wear, annuity_factor
+from baselines.plant_design.economics import Operation, Wear, annuity_factor
 from baselines.plant_design.settings import DesignSettings, Sizes
 from baselines.plant_design.system import Guide, Outlook, Plant, blend, expect, scaled_battery
 from mg_env.diesel import DieselSettings, physics
@@ -76,6 +76,10 @@ class Island(Plant):
         shadow_price = fuel + (yearly + hourly * running_hours) / shortage_hours
         minding._plant = plant._replace(unserved_cost=max(shadow_price, 2 * (fuel + hourly)))
         return minding
+
+    def running_cost(self, year: Operation) -> float:
+        priced = self._hourly_upkeep * year.generator_hours + self._plant.unserved_cost * year.unserved_kwh
+        return year.supply_cost + year.start_cost + year.curtailment_cost + priced
 
     def play_rule(
         self, rule: str, rows: np.ndarray, demand_kw: np.ndarray, state: np.ndarray, trajectory: np.ndarray

@@ -1,6 +1,5 @@
 """From a site file to a design problem."""
 
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,11 +22,14 @@ from mg_env.data.findings import as_keys
 from mg_env.diesel import DieselSettings
 from mg_env.registry import _settings_for
 from mg_env.settings import flatten, merge, read_config
+from mg_env.site.describing import is_household
+from mg_env.site.fitting import default_step_hours
+from mg_env.site.proposal import island_guesses
 from mg_env.site.record import READER_VERSION, SiteData
 from mg_env.solar_home import SolarHomeSettings
 
 _PLANTS: dict[str, type[Plant]] = {"diesel": Island, "solar_home": Home}
-_SHORTEST_DEFAULT_STEP_HOURS = 0.25
+_KINDS = {"diesel": "an island, with no grid", "solar_home": "a home behind a meter, under a tariff"}
 # Default ranges end at so many peak loads, days of the mean load, and times the yearly load in output.
 _PEAKS, _BATTERY_DAYS, _YEARLY_LOADS = 1.25, 5.0, 6.0
 _HOW_TO_GIVE = {
@@ -52,13 +54,16 @@ def load_problem(config: str | os.PathLike[str], changes: Mapping[str, Any]) -> 
     data = _site_data(config, _table("data", file, changes))
     readings = data.readings(Path(config).parent)
     readings.require_demand()
-    model_name = design.model or _model_name(file, changes)
+    model_name = design.model or _model_name(file, changes, readings)
     if model_name == "solar_home":
         design = DesignSettings.from_layers(guesses.HOME_COSTS, stated)
 
     changed = {key: value for key, value in changes.items() if key not in ("design", "data")}
     in_file = _settings_for(model_name, config)
-    site = _model_settings(model_name, merge(in_file, changed), readings.step_hours)
+    site = _model_settings(model_name, merge(in_file, changed), default_step_hours(readings))
+    proposed = guesses.left_as_proposed(
+        site, in_file, readings.resampled(site.step_hours), data.test_from_hour
+    )
     readings, installed_kw = _with_solar_per_kw(readings, data, Path(config).parent)
     ratings_kw = _ratings_kw(readings, design, installed_kw)
     profiles = make_profiles(readings, design, ratings_kw, site.step_hours)
@@ -70,7 +75,7 @@ def load_problem(config: str | os.PathLike[str], changes: Mapping[str, Any]) -> 
         *(guesses.rating_input(part, rating_kw) for part, rating_kw in ratings_kw.items() if part in parts),
         *guesses.plant_inputs(site, parts),
     ]
-    own_keys = {*flatten(stated, "design."), *_own_keys(model_name, site, in_file), *flatten(changed)}
+    own_keys = {*flatten(stated, "design."), *flatten(in_file).keys() - proposed, *flatten(changed)}
     own_keys |= {"design.solar.measured_kw"} if installed_kw else set()
     plant_type = _PLANTS[model_name]
     return Problem(
@@ -86,7 +91,14 @@ def load_problem(config: str | os.PathLike[str], changes: Mapping[str, Any]) -> 
         guesses=tuple(
             one for one in inputs if one.key not in own_keys and not _is_confirmed(one.key, design)
         ),
-        notes=tuple(as_keys(note, "data.read") for note in profiles.readings.notes),
+        notes=(
+            f"The site is taken as {_KINDS[model_name]}; design.model chooses.",
+            *(
+                f"There is no {name} profile. To size {name}, {_HOW_TO_GIVE[name]}."
+                for name in profiles.missing_sources
+            ),
+            *(as_keys(note, "data.read") for note in profiles.readings.notes),
+        ),
     )
 
 
@@ -108,20 +120,20 @@ def _site_data(config: str | os.PathLike[str], table: Mapping[str, Any]) -> Site
         raise InputError(f"[data] in {config}: {error}") from None
 
 
-def _model_name(file: Mapping[str, Any], changes: Mapping[str, Any]) -> str:
-    """A home if the file suggests one, or else describes a grid connection."""
+def _model_name(file: Mapping[str, Any], changes: Mapping[str, Any], readings: Readings) -> str:
+    """What the file suggests; or else the one plant that it describes; or else what suits the load's size."""
     if "suggested_env" in file:
         return "solar_home" if file["suggested_env"] == Home.env_id else "diesel"
-    models = file.get("models")
-    only_a_home = isinstance(models, dict) and "solar_home" in models and "diesel" not in models
-    return "solar_home" if only_a_home or "grid" in file or "grid" in changes else "diesel"
+    tables = {*file, *changes, *(file["models"] if isinstance(file.get("models"), dict) else ())}
+    has_generator, has_grid = tables & {"diesel", "generator", "fuel"}, tables & {"solar_home", "grid"}
+    if bool(has_generator) != bool(has_grid):
+        return "solar_home" if has_grid else "diesel"
+    return "solar_home" if is_household(readings, readings.load_kw.size) else "diesel"
 
 
-def _model_settings(model_name: str, stated: dict[str, Any], file_step_hours: float) -> Any:
+def _model_settings(model_name: str, stated: dict[str, Any], step_hours: float) -> Any:
     """The model's settings, without its demand: a design takes that from the readings."""
-    per_default_step = _SHORTEST_DEFAULT_STEP_HOURS / file_step_hours
-    is_finer = per_default_step > 1 and math.isclose(per_default_step, round(per_default_step), rel_tol=1e-4)
-    base: dict[str, Any] = {"step_hours": _SHORTEST_DEFAULT_STEP_HOURS if is_finer else file_step_hours}
+    base: dict[str, Any] = {"step_hours": step_hours}
     stated = {**stated, "steps": 1, "demand": {"volatility": 0.0, "reversion": 0.01}}
     if model_name == "solar_home":
         return SolarHomeSettings.from_layers(base, stated)
@@ -131,25 +143,12 @@ def _model_settings(model_name: str, stated: dict[str, Any], file_step_hours: fl
         flat.get("battery.capacity_kwh", defaults.battery.capacity_kwh),
     )
     if all(type(size) in (int, float) for size in pattern):
-        base |= guesses.typical_plant(*pattern)
+        base |= island_guesses(*pattern)
         if flat.get("fuel.curve") == "power":
             del base["fuel.coefficients"]
         if isinstance(initial_soc := flat.get("battery.initial_soc"), int | float):
             base["battery.min_soc"] = min(base["battery.min_soc"], initial_soc)
     return DieselSettings.from_layers(base, stated, {"actions": "continuous"})
-
-
-def _own_keys(model_name: str, site: Any, in_file: Mapping[str, Any]) -> list[str]:
-    """The keys of the site file, but for those that still have the values that `mg-env fit` proposed."""
-    flat = flatten(in_file)
-    if model_name != "diesel" or "demand.daily_kw" not in flat:
-        return list(flat)
-    proposed = guesses.typical_plant(site.generator.max_kw, site.battery.capacity_kwh)
-    return [
-        key
-        for key, value in flat.items()
-        if key not in proposed or not guesses.is_about(value, proposed[key])
-    ]
 
 
 def _is_confirmed(key: str, design: DesignSettings) -> bool:

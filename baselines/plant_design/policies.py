@@ -6,20 +6,24 @@ they are fitted on is the `weeks` of a `_Fitting`: the chain, the price of wear 
 
 import math
 from collections.abc import Callable
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.plant_design import economics
-from baselines.plant_design.economics import Wear
+from baselines.plant_design.economics import Operation, Wear
 from baselines.plant_design.forecasting import FOLDS
 from baselines.plant_design.problem import Problem
 from baselines.plant_design.profiles import HOURS_A_YEAR
 from baselines.plant_design.settings import Sizes
-from baselines.plant_design.system import COLUMNS, RUNNING, THROUGHPUT, Guide, Outlook
+from baselines.plant_design.system import COLUMNS, Guide, Outlook
 from mg_env.chain import DemandChain, slot_of
 from mg_env.limits import require_memory
 
 _NODES, _HINDSIGHT_NODES = 33, 129  # Of stored energy.
+_HINDSIGHT_REFINEMENTS = 4  # Of the price of wear.
+_COST = attrgetter("cost")
 _FEWEST_DAYS_AHEAD, _MOST_DAYS_AHEAD = 2, 7
 _SAMPLED_WEEKS = 4  # Where each week needs a solve of its own, wear is priced on one in so many.
 
@@ -63,7 +67,7 @@ def causal_policy(problem: Problem, sizes: Sizes, fold: int) -> Policy:
 
     if fitting.plant.repeats_daily:
         return fitting.paying_for_wear(one_day_for_all)
-    return fitting.paying_for_wear(week_by_week, _SAMPLED_WEEKS)
+    return fitting.paying_for_wear(week_by_week, stride=_SAMPLED_WEEKS)
 
 
 def _days_ahead(chain: DemandChain, sizes: Sizes) -> int:
@@ -75,7 +79,7 @@ def _days_ahead(chain: DemandChain, sizes: Sizes) -> int:
 def hindsight_policy(problem: Problem, sizes: Sizes) -> Policy:
     """The same recursion along the true path. It sees the future, but on a grid, so it proves no bound."""
     profiles, steps = problem.profiles, np.arange(problem.profiles.rows.size)
-    require_memory(48.0 * steps.size * _HINDSIGHT_NODES, "hindsight's tables", "raise step_hours")
+    require_memory(80.0 * steps.size * _HINDSIGHT_NODES, "hindsight's tables", "raise step_hours")
     fitting = _Fitting(problem, sizes, list(profiles.weeks.values()))
     outlook = Outlook(profiles.rows, fitting.demand_kw[:, None].copy(), np.ones((1, 1, 1)), 0 * steps)
 
@@ -83,7 +87,14 @@ def hindsight_policy(problem: Problem, sizes: Sizes) -> Policy:
         table = fitting.plant.solve(outlook, wear, steps.size, _HINDSIGHT_NODES)
         return lambda week: Guide(table, steps[week], np.zeros(week.stop - week.start), wear)
 
-    return fitting.paying_for_wear(along_the_path)
+    return fitting.paying_for_wear(along_the_path, _HINDSIGHT_REFINEMENTS)
+
+
+class _Trial(NamedTuple):
+    cost: float  # In a year, with the wear that shortens lives.
+    policy: Policy
+    prices: np.ndarray  # Of wear, as the policy sees them.
+    excess: np.ndarray  # The yearly use beyond that which is free.
 
 
 class _Fitting:
@@ -103,40 +114,49 @@ class _Fitting:
         deficit_steps = np.count_nonzero(demand_kw)  # A battery covers about half of them.
         self.plant = problem.plant(sizes).minding_shortage(hours * short_steps, hours * deficit_steps / 2)
 
-    def paying_for_wear(self, solve: Callable[[Wear], Guides], stride: int = 1) -> Policy:
+    def paying_for_wear(
+        self, solve: Callable[[Wear], Guides], refinements: int = 1, stride: int = 1
+    ) -> Policy:
         """The policy that pays for the wear that it causes, as judged on every `stride`th of the weeks.
 
-        Use costs nothing while age is what ends a part's life, and its full price beyond. A part that is
-        used less than that at the full price, and more at none, gets the price at which the two lives meet.
+        Use costs nothing while age is what ends a part's life, and its full price beyond. For a part that is
+        used less than that at the full price, and more at none, false position seeks the price at which the
+        two lives meet. Of the policies that this tries, the cheapest on those weeks wins.
         """
-        design, weeks = self._problem.design, self._weeks[::stride]
+        design, weeks, rows = self._problem.design, self._weeks[::stride], self._problem.profiles.rows
         full, free = (
             np.array(economics.wear_prices(design, self._sizes)),
             economics.free_use(design, self._sizes),
         )
-        dearest = self._following(solve(Wear(*full)))
-        least_use = self._yearly_use(dearest, weeks)
-        ages_first = (least_use < free) & (full > 0)
-        if not ages_first.any():
-            return dearest
-        cheapest = self._following(solve(Wear(*np.where(ages_first, 0.0, full))))
-        most_use = self._yearly_use(cheapest, weeks)
-        between = ages_first & (most_use > free)
-        if not between.any():
-            return cheapest
-        shares = np.divide(most_use - free, most_use - least_use, out=1.0 - ages_first, where=between)
-        return self._following(solve(Wear(*(shares * full))))
 
-    def _following(self, guides: Guides) -> Policy:
-        rows = self._problem.profiles.rows
-        return lambda steps, state, trajectory: self.plant.play_guide(
-            guides(steps), rows[steps], self.demand_kw[steps], state, trajectory
-        )
+        def tried(prices: np.ndarray) -> _Trial:
+            guides = solve(Wear(*prices))
 
-    def _yearly_use(self, policy: Policy, weeks: list[slice]) -> np.ndarray:
-        """The running hours and the throughput of a year that is like these weeks."""
+            def policy(steps: slice, state: np.ndarray, trajectory: np.ndarray) -> None:
+                self.plant.play_guide(guides(steps), rows[steps], self.demand_kw[steps], state, trajectory)
+
+            year = self._year_like(policy, weeks)
+            excess = np.array([year.generator_hours, year.throughput_kwh]) - free
+            return _Trial(self.plant.running_cost(year) + full @ excess.clip(min=0), policy, prices, excess)
+
+        best = dear = tried(full)
+        if not (ages_first := (dear.excess < 0) & (full > 0)).any():
+            return best.policy
+        cheap = tried(np.where(ages_first, 0.0, full))
+        best, between = min(best, cheap, key=_COST), ages_first & (cheap.excess > 0)
+        low, high = (np.array([one.prices, one.excess]) for one in (cheap, dear))
+        for _ in range(refinements if between.any() else 0):
+            shares = np.divide(low[1], low[1] - high[1], out=np.zeros(2), where=between)
+            trial = tried(low[0] + shares * (high[0] - low[0]))
+            best = min(best, trial, key=_COST)
+            for end, moves in ((low, between & (trial.excess > 0)), (high, between & (trial.excess <= 0))):
+                end[:, moves] = trial.prices[moves], trial.excess[moves]
+        return best.policy
+
+    def _year_like(self, policy: Policy, weeks: list[slice]) -> Operation:
+        """What the policy would do in a year that is like these weeks."""
         state, trajectories = np.array(self.plant.opening_state), []
         for steps in weeks:
             trajectories.append(np.empty((steps.stop - steps.start, COLUMNS)))
             policy(steps, state, trajectories[-1])
-        return HOURS_A_YEAR * np.concatenate(trajectories)[:, [RUNNING, THROUGHPUT]].mean(axis=0)
+        return Operation(*HOURS_A_YEAR * np.concatenate(trajectories).mean(axis=0)[: len(Operation._fields)])

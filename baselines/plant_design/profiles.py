@@ -50,6 +50,10 @@ class Profiles:
         weeks, firsts = np.unique(self.week_of_row[self.rows], return_index=True)
         return dict(zip(weeks.tolist(), map(slice, firsts, [*firsts[1:], self.rows.size]), strict=True))
 
+    @property
+    def missing_sources(self) -> list[str]:
+        return [name for name in _PEAK_SHARES if not (getattr(self, f"{name}_per_kw") > 0).any()]
+
     def demand_kw(self, sizes: Sizes) -> np.ndarray:
         """The load less the solar and wind power of a plant, at each step."""
         return self.load_kw - sizes.solar_kw * self.solar_per_kw - sizes.wind_kw * self.wind_per_kw

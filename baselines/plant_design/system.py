@@ -10,7 +10,7 @@ from baselines.plant_design.settings import DesignSettings, Sizes
 from mg_env.jit import kernel
 
 # The columns of a trajectory. The first are the rates, per hour, of the fields of `Operation`.
-SUPPLY, EXPORT, CURTAILED, UNSERVED, THROUGHPUT, RUNNING, STARTS, FUEL = range(8)
+SUPPLY, EXPORT, CURTAILED, UNSERVED = range(4)
 BATTERY, STORED = len(Operation._fields), len(Operation._fields) + 1  # kW given, and kWh after the step.
 COLUMNS = STORED + 1
 
@@ -82,6 +82,10 @@ class Plant(ABC):
             running_hours: Roughly the generator's yearly hours.
         """
         return self
+
+    @abstractmethod
+    def running_cost(self, year: Operation) -> float:
+        """What dispatch minimises in a year, but for wear."""
 
     @abstractmethod
     def play_rule(

@@ -72,6 +72,14 @@ class SiteFit:
         return fit_figure(name, self.readings, train_rows(self.fitted_rows), self.fitted_rows, noise)
 
 
+def default_step_hours(readings: Readings) -> float:
+    """The readings' own step, or a quarter of an hour where that holds a whole number of finer ones."""
+    count = _SHORTEST_DEFAULT_STEP_HOURS / readings.step_hours
+    return (
+        _SHORTEST_DEFAULT_STEP_HOURS if count > 1 and np.isclose(count, round(count)) else readings.step_hours
+    )
+
+
 def fit_site(
     file: Files,
     *,
@@ -112,18 +120,13 @@ def fit_site(
     paths = file_paths(file)
     original = read_readings(paths, read_options)
     original.require_demand()
-    per_default_step = _SHORTEST_DEFAULT_STEP_HOURS / original.step_hours
-    if (
-        model_step_hours is None
-        and per_default_step > 1
-        and np.isclose(per_default_step, round(per_default_step))
-    ):
-        model_step_hours = _SHORTEST_DEFAULT_STEP_HOURS
-    if model_step_hours is not None and model_step_hours < 0.999 * original.step_hours:
+    if model_step_hours is None:
+        model_step_hours = default_step_hours(original)
+    if model_step_hours < 0.999 * original.step_hours:
         raise InputError(
             f"readings every {original.step_hours:g} h are too coarse for steps of {model_step_hours:g} h"
         )
-    readings = original if model_step_hours is None else original.resampled(model_step_hours)
+    readings = original.resampled(model_step_hours)
     rows = round(readings.load_kw.size * (1 - test_share))
     demand = fit_demand(readings, rows)
     if not np.nanmax(np.abs(readings.residual_kw[:rows])):

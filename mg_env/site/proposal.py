@@ -32,16 +32,14 @@ def site_toml(
 ) -> str:
     """The text to save at `path`, for a demand fitted to the first rows of the readings in `files`."""
     residual_kw = _without_lone_peaks(readings.residual_kw[:fitted_rows])
-    typical_kw = float(np.nanmean(np.abs(residual_kw)))
-    deficits_kw = residual_kw[residual_kw > 0] if (residual_kw > 0).any() else np.array([typical_kw])
-    rating_kw, battery_kwh = rounded(1.25 * deficits_kw.max(), 2), rounded(4 * typical_kw, 2)
+    rating_kw, battery_kwh, home_kwh = proposed_sizes(readings, fitted_rows)
+    island, home = _as_toml(island_guesses(rating_kw, battery_kwh)), _as_toml(home_guesses(home_kwh))
+    deficits_kw = _deficits_kw(residual_kw)
     limited_kw = rounded(np.quantile(deficits_kw, 0.8), 2)
     weekly_kwh = _HORIZON_HOURS * deficits_kw.sum() / np.isfinite(residual_kw).sum()
-    idle_l_per_hour = _IDLE_L_PER_RATED_KWH * rating_kw
-    full_load_cost = _PRICE_PER_L * (idle_l_per_hour + _L_PER_KWH * rating_kw)
+    full_load_cost = _full_load_cost(rating_kw)
     stepped, exact = demand.settings("diesel"), demand.settings("finite_fuel")
     profile = ", ".join(map(repr, stepped["daily_kw"]))
-    home_kwh = rounded(_daily_shift_kwh(residual_kw, demand.step_hours) or battery_kwh, 2)
     options = read_options.model_dump(exclude_defaults=True)
     reader_lines = "".join(f"read.{key} = {_toml(value)}\n" for key, value in options.items())
     first_file, *more_files = (_relative(file, path.parent) for file in files)
@@ -52,6 +50,7 @@ def site_toml(
         learnt_table = (
             f"\n# Learnt noise, which replaces the profile and the Gaussian above.\n{learnt.to_toml()}"
         )
+    size_kwh = home_kwh if is_household(readings, fitted_rows) else battery_kwh
     return f"""\
 # A site for mg-env's diesel, finite-fuel and solar-home environments: pass it as --config.
 # The demand is fitted. The plant and the prices are a first guess: replace them with your own.
@@ -71,8 +70,8 @@ reversion = {stepped["reversion"]!r}  # per hour
 volatility = {stepped["volatility"]!r}  # kW per √hour
 
 [battery]
-capacity_kwh = {battery_kwh!r}  # four hours of the typical imbalance; see `mg-env study battery`
-initial_soc = 0.5
+capacity_kwh = {battery_kwh!r}  # four hours of the typical imbalance; see `mg-env design`
+initial_soc = {island["battery.initial_soc"]}
 
 # Only the diesel environments read these tables.
 [models.diesel]
@@ -80,23 +79,23 @@ terminal_cost = {rounded(full_load_cost / rating_kw, 2)!r}  # per kWh that the b
 unserved_cost = 100.0  # per kWh
 
 [models.diesel.battery]
-min_soc = 0.1
-max_charge_kw = {battery_kwh / 2!r}
-max_discharge_kw = {battery_kwh / 2!r}
-charge_efficiency = 0.95
-discharge_efficiency = 0.95
+min_soc = {island["battery.min_soc"]}
+max_charge_kw = {island["battery.max_charge_kw"]}
+max_discharge_kw = {island["battery.max_discharge_kw"]}
+charge_efficiency = {island["battery.charge_efficiency"]}
+discharge_efficiency = {island["battery.discharge_efficiency"]}
 taper_soc = 1.0  # no taper
 
 [models.diesel.generator]
 max_kw = {rating_kw!r}  # a quarter above the peak, or less if that stands alone
-min_kw = {rounded(rating_kw / 10, 2)!r}
-start_cost = {rounded(full_load_cost / 4, 2)!r}  # a quarter of an hour at full load
+min_kw = {island["generator.min_kw"]}
+start_cost = {island["generator.start_cost"]}  # a quarter of an hour at full load
 initially_on = false
 
 [models.diesel.fuel]
-price_per_l = {_PRICE_PER_L!r}
+price_per_l = {island["fuel.price_per_l"]}
 curve = "polynomial"
-coefficients = [{rounded(idle_l_per_hour, 3)!r}, {_L_PER_KWH!r}]  # litres an hour: when running, and per kW
+coefficients = {island["fuel.coefficients"]}  # litres an hour: when running, and per kW
 
 # Only the finite-fuel environments read this table.
 [models.finite_fuel]
@@ -111,16 +110,22 @@ fuel.idle_l_per_hour = {rounded(0.35 * limited_kw, 2)!r}
 # Only the solar home reads these tables.
 [models.solar_home.battery]
 capacity_kwh = {home_kwh!r}  # what a typical day can move from surplus to deficit, if it has both
-max_charge_kw = {home_kwh / 2!r}
-max_discharge_kw = {home_kwh / 2!r}
-charge_efficiency = 0.95
-discharge_efficiency = 0.95
+max_charge_kw = {home["battery.max_charge_kw"]}
+max_discharge_kw = {home["battery.max_discharge_kw"]}
+charge_efficiency = {home["battery.charge_efficiency"]}
+discharge_efficiency = {home["battery.discharge_efficiency"]}
 
 [models.solar_home.grid]
-import_price_per_kwh = [0.1, 0.2, 0.2, 0.2]  # for even parts of the day, so cheaper before 06:00
-export_price_per_kwh = 0.05
-max_import_kw = "none"
-max_export_kw = "none"
+import_price_per_kwh = {home["grid.import_price_per_kwh"]}  # for even parts of the day, from midnight
+export_price_per_kwh = {home["grid.export_price_per_kwh"]}
+max_import_kw = {home["grid.max_import_kw"]}
+max_export_kw = {home["grid.max_export_kw"]}
+
+# Only `mg-env design` reads this table. Its report lists every key that is left to our guess. For example:
+# [design]
+# discount_rate = 0.08
+# sizes.battery_kwh = [0, {size_kwh / 2:g}, {size_kwh:g}, {2 * size_kwh:g}]  # the sizes on sale
+# battery.price_per_kwh = 450
 
 # The readings that backtests and splits replay. The fit saw only those before test_from_hour.
 [data]
@@ -129,6 +134,62 @@ file = {_toml(first_file)}
 validation_from_hour = {train_rows(fitted_rows) * demand.step_hours!r}  # counted from the first reading
 test_from_hour = {fitted_rows * demand.step_hours!r}
 {reader_lines}{learnt_table}"""
+
+
+def proposed_sizes(readings: Readings, fitted_rows: int) -> tuple[float, float, float]:
+    """For the first rows: a generator's rating in kW, its battery in kWh, and a home's battery in kWh."""
+    residual_kw = _without_lone_peaks(readings.residual_kw[:fitted_rows])
+    battery_kwh = rounded(4 * float(np.nanmean(np.abs(residual_kw))), 2)
+    home_kwh = rounded(_daily_shift_kwh(residual_kw, readings.step_hours) or battery_kwh, 2)
+    return rounded(1.25 * _deficits_kw(residual_kw).max(), 2), battery_kwh, home_kwh
+
+
+def island_guesses(rating_kw: float, battery_kwh: float) -> dict[str, Any]:
+    """The diesel settings that are proposed for a generator and a battery of these sizes, by dotted key."""
+    return {
+        **_battery_guesses(battery_kwh),
+        "battery.min_soc": 0.1,
+        "generator.min_kw": rounded(rating_kw / 10, 2),
+        "generator.start_cost": rounded(_full_load_cost(rating_kw) / 4, 2),
+        "fuel.price_per_l": _PRICE_PER_L,
+        "fuel.coefficients": [rounded(_IDLE_L_PER_RATED_KWH * rating_kw, 3), _L_PER_KWH],
+    }
+
+
+def home_guesses(battery_kwh: float) -> dict[str, Any]:
+    """The solar home's settings that are proposed for a battery of this size, by dotted key."""
+    return {
+        **_battery_guesses(battery_kwh),
+        "grid.import_price_per_kwh": [0.1, 0.2, 0.2, 0.2],
+        "grid.export_price_per_kwh": 0.05,
+        "grid.max_import_kw": "none",
+        "grid.max_export_kw": "none",
+    }
+
+
+def _battery_guesses(battery_kwh: float) -> dict[str, Any]:
+    return {
+        "battery.initial_soc": 0.5,
+        "battery.max_charge_kw": battery_kwh / 2,
+        "battery.max_discharge_kw": battery_kwh / 2,
+        "battery.charge_efficiency": 0.95,
+        "battery.discharge_efficiency": 0.95,
+    }
+
+
+def _full_load_cost(rating_kw: float) -> float:
+    """Of an hour's fuel."""
+    return _PRICE_PER_L * (_IDLE_L_PER_RATED_KWH * rating_kw + _L_PER_KWH * rating_kw)
+
+
+def _deficits_kw(residual_kw: np.ndarray) -> np.ndarray:
+    """The readings above zero, or else the typical surplus in their place."""
+    is_deficit = residual_kw > 0
+    return residual_kw[is_deficit] if is_deficit.any() else np.nanmean(np.abs(residual_kw), keepdims=True)
+
+
+def _as_toml(settings: dict[str, Any]) -> dict[str, str]:
+    return {key: _toml(value) for key, value in settings.items()}
 
 
 def suggested_env(readings: Readings, fitted_rows: int) -> str:
