@@ -86,10 +86,14 @@ def walked(config, policies=(), **keywords):
 
 @pytest.mark.parametrize("noise", ["gaussian", "learnt"])
 def test_walking_forward_no_reading_changes_an_earlier_decision(site, noise):
-    def change_from_day_22(residual_kw):
-        residual_kw[24 * 22 :] = -residual_kw[24 * 22 :]
+    def balance(residual_kw):  # With a surplus on some days, the best night's charge depends on the fit.
+        residual_kw -= 0.8
 
-    config = site(noise=noise)
+    def change_from_day_22(residual_kw):
+        balance(residual_kw)
+        residual_kw[24 * 22 :] += 3
+
+    config = site(noise=noise, change=balance)
     text, before = config.read_text("utf-8"), walked(config)
     site(noise=noise, change=change_from_day_22)
     # The plant stays the same, while the fit in the file now knows the change.
