@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mg_env.jit import inline_kernel, kernel
-from mg_env.scenarios import normals
+from mg_env.scenarios import normal, normals
 
 DEMAND_LIMIT = 10.0  # An observed demand is clipped to this many scales.
 
@@ -57,20 +57,30 @@ def drift_kw(process: DemandProcess, step: int) -> float:
     return process.forecast_kw[step + 1] - process.persistence * process.forecast_kw[step]
 
 
+@inline_kernel
+def _next_kw(process: DemandProcess, drift: float, demand_kw: float, shock: float) -> float:
+    return min(drift + process.persistence * demand_kw + process.shock_kw * shock, process.cap_kw)
+
+
 @kernel
 def draw_next(process: DemandProcess, step: int, seeds: np.ndarray, demands_kw: np.ndarray) -> None:
-    """Move each scenario's demand on by one step, in place."""
-    drift, shocks = drift_kw(process, step), normals(seeds, step)
-    for row in range(seeds.size):
-        noise_kw = process.shock_kw * shocks[row]
-        demands_kw[row] = min(drift + process.persistence * demands_kw[row] + noise_kw, process.cap_kw)
+    """Output: `demands_kw`, with each scenario's demand moved on by one step."""
+    drift = drift_kw(process, step)
+    if process.shock_kw == 0 or seeds.size == 1:  # Drawing in bulk would not repay its arrays.
+        for row in range(seeds.size):
+            shock = normal(seeds[row], step) if process.shock_kw else 0.0
+            demands_kw[row] = _next_kw(process, drift, demands_kw[row], shock)
+    else:
+        shocks = normals(seeds, step)
+        for row in range(seeds.size):
+            demands_kw[row] = _next_kw(process, drift, demands_kw[row], shocks[row])
 
 
 @inline_kernel
 def move_on(
     process: DemandProcess, step: int, seeds: np.ndarray, replay: np.ndarray, demands_kw: np.ndarray
 ) -> None:
-    """The next step's demands, from the replayed paths if there are any."""
+    """Output: `demands_kw`, the next step's demands, from the replayed paths if there are any."""
     if not len(replay):
         draw_next(process, step, seeds, demands_kw)
     for row in range(len(replay)):

@@ -6,12 +6,15 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mg_env.episodes import Episodes, first_outside
+from mg_env.episodes import Episodes, copy_if_in_box
 from mg_env.errors import InputError
+from mg_env.info import InfoBuilder
 from mg_env.model import Model
 from mg_env.registry import make_model
 from mg_env.scenarios import consecutive_seeds
 from mg_env.splits import Split
+
+_WHOLE_TYPES, _FLOAT_TYPES = (np.int64, int), (np.dtype(np.float32), np.dtype(np.float64))
 
 
 class UnexpectedKeyword(InputError, TypeError):
@@ -58,6 +61,8 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
         self.render_mode = render_mode
         self._action = np.zeros(self.episodes.actions_shape, np.int64 if self.model.discrete else np.float64)
         self._box_shape = None if self.model.discrete else self.action_space.shape
+        self._observation = self._mask = np.empty(0)
+        self._info = InfoBuilder(self.model.info_keys, {})
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -72,21 +77,23 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
         episodes = self.episodes
         terminated = episodes.advance(self.checked(action))
         batch = episodes.batch
-        info = dict(zip(self.model.info_keys, batch.info.ravel().tolist()))  # noqa: B905
+        # Views are quicker to copy from. Copying or pickling the environment parts them from the batch.
+        if self._observation.base is not batch.observations or self._mask.base is not batch.masks:
+            self._observation, self._mask = batch.observations[0], batch.masks[0]
+        info = self._info.build(batch.info.ravel().tolist())
         if episodes.choices:
-            info["action_mask"] = batch.masks[0].copy()
-        return batch.observations[0].copy(), batch.rewards.item(), terminated, False, info
+            info["action_mask"] = self._mask.copy()
+        return self._observation.copy(), batch.rewards.item(), terminated, False, info
 
     def checked(self, action: Any, beyond_box: bool = False) -> np.ndarray:
         """The action as a batch of one, or an error that says why it is outside its space."""
         # The usual kinds of action are checked here, at a fraction of the general cost.
-        if type(action) in (int, np.int64) and 0 <= action < self.episodes.choices:
+        if type(action) in _WHOLE_TYPES and 0 <= action < self.episodes.choices:
             self._action[0] = action
             return self._action
-        if type(action) is np.ndarray and action.dtype.kind == "f" and action.shape == self._box_shape:
-            self._action[0] = action
-            if first_outside(self._action.ravel(), -1.0, 1.0, False) < 0:
-                return self._action
+        is_floats = type(action) is np.ndarray and action.dtype in _FLOAT_TYPES
+        if is_floats and action.shape == self._box_shape and copy_if_in_box(action, self._action):
+            return self._action
         try:
             shape = np.shape(action)
         except (TypeError, ValueError) as error:

@@ -125,8 +125,22 @@ class Episodes:
 
 
 @kernel
+def copy_if_in_box(action: np.ndarray, actions: np.ndarray) -> bool:
+    """Output: `actions`, a batch of this one action. Returns whether all of it is from -1 to 1."""
+    inside = True
+    for index, value in enumerate(action.flat):
+        actions.flat[index] = value
+        inside &= abs(value) <= 1
+    return inside
+
+
+@kernel
 def first_outside(values: np.ndarray, low: float, high: float, only_whole: bool) -> int:
-    for index in range(values.size):
+    """The index of the first value that is not from `low` to `high`, or not whole if it must be; or -1."""
+    inside = 0
+    for index in range(0 if only_whole else values.size):  # With no early exit, this loop vectorises.
+        inside += (low <= values[index]) & (values[index] <= high)
+    for index in range(0 if inside == values.size else values.size):
         value = values[index]
         if not low <= value <= high or (only_whole and value != int(value)):
             return index

@@ -42,6 +42,8 @@ class Model(ABC, Generic[Settings]):
     cost_keys: ClassVar[tuple[str, ...]]  # The items of `info` that sum to minus the reward.
     blackout_key: ClassVar[str] = "unserved_kw"  # Positive in a step that leaves energy unserved.
     peak_keys: ClassVar[tuple[str, ...]] = ()  # Items of `info` whose peak a report gives.
+    # Whether `advance` writes all of `Batch.info`, whatever its strides. A vector step then copies none.
+    rewrites_info: ClassVar[bool] = False
 
     info_keys: tuple[str, ...]
     steps: int
@@ -133,6 +135,8 @@ class Model(ABC, Generic[Settings]):
     def new_batch(self, episodes: int) -> Batch:
         """Room for this many episodes, not yet started."""
         actions = int(self.action_space.n) if isinstance(self.action_space, spaces.Discrete) else 0
+        info = self.new_info(episodes) if self.rewrites_info else np.empty((episodes, len(self.info_keys)))
+        info.fill(0.0)
         return Batch(
             step=0,
             seeds=np.zeros(episodes, np.uint64),
@@ -141,8 +145,14 @@ class Model(ABC, Generic[Settings]):
             observations=np.zeros((episodes, *self.observation_space.shape), np.float32),
             masks=np.zeros((episodes, actions), np.bool_),
             rewards=np.zeros(episodes),
-            info=np.zeros((episodes, len(self.info_keys))),
+            info=info,
         )
+
+    def new_info(self, episodes: int) -> np.ndarray:
+        """Unfilled room for `Batch.info`, in which the values of each key are contiguous."""
+        # Columns a power of two apart would compete for one set of the processor's cache.
+        spacing = episodes + 8 if episodes > 1 else episodes
+        return np.empty((len(self.info_keys), spacing))[:, :episodes].T
 
     def read_weather(self, options: Mapping[str, Any] | None, episodes: int) -> np.ndarray:
         """The weather that `reset` options ask to replay, a row for each episode; or no rows."""

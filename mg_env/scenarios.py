@@ -110,11 +110,13 @@ def normal_quantile(probability: float) -> float:
 
 @kernel
 def normals(seeds: np.ndarray, counter: int) -> np.ndarray:
-    """`normal` for many scenarios. With the rare tails left to a second pass, the first has no branch."""
-    draws = np.empty(seeds.size)
+    """`normal` for many scenarios. The rare tails are listed and drawn apart, which spares a branch."""
+    draws, tails, count = np.empty(seeds.size), np.empty(seeds.size, np.uintp), np.uintp(0)
     for row in range(seeds.size):
         draws[row] = _central_quantile(uniform(seeds[row], counter) - 0.5)
     for row in range(seeds.size):
-        if not abs(draws[row]) < _SURELY_CENTRAL:
-            draws[row] = normal(seeds[row], counter)
+        tails[count] = row
+        count += np.uintp(not abs(draws[row]) < _SURELY_CENTRAL)
+    for row in tails[:count]:
+        draws[row] = normal(seeds[row], counter)
     return draws

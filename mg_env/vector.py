@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 from mg_env.env import MicrogridEnv, split_for
 from mg_env.episodes import Episodes
 from mg_env.errors import InputError, unknown_name, whole_number
+from mg_env.info import InfoBuilder
 from mg_env.limits import MOST_EPISODES
 from mg_env.model import Model
 from mg_env.registry import make_model
@@ -56,7 +57,8 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         # Gymnasium marks, under "_key", the episodes that have each key: here, all of them.
         self._everywhere = np.broadcast_to(True, self.num_envs)
-        self._presence = {f"_{key}": self._everywhere for key in self.model.info_keys}
+        keys = self.model.info_keys
+        self._info = InfoBuilder(keys, {f"_{key}": self._everywhere for key in keys})
 
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
@@ -76,13 +78,16 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
             observations, info = self._restart()
             return observations, np.zeros(count), truncated.copy(), truncated, info
 
-        ended = episodes.advance(episodes.checked(actions))
-        batch, terminated = episodes.batch, ~truncated if ended else truncated.copy()
+        batch, model, actions = episodes.batch, self.model, episodes.checked(actions)
+        if model.rewrites_info:  # The caller keeps the last step's array.
+            batch.info = model.new_info(count)
+        ended = episodes.advance(actions)
+        terminated = ~truncated if ended else truncated.copy()
         if batch.step == self.max_episode_steps:
             ended, truncated, episodes.running = True, ~truncated, False
-        observations, rewards, info = batch.observations.copy(), batch.rewards.copy(), self._mask_info()
-        info |= self._presence
-        info.update(zip(self.model.info_keys, batch.info.copy().T, strict=True))
+        observations, rewards = batch.observations.copy(), batch.rewards.copy()
+        info = self._info.build(batch.info.T if model.rewrites_info else batch.info.copy().T)
+        info |= self._mask_info()
         if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final = {"final_obs": np.fromiter(observations, object, count), "final_info": info}
             observations, info = self._restart()

@@ -51,6 +51,7 @@ class DieselModel(Model[DieselSettings]):
     weather_key = "demand_kw"
     cost_keys = stepping.COST_KEYS
     info_keys = stepping.INFO_KEYS
+    rewrites_info = True
     peak_keys = ("generator_kw",)
     state_size = 3
 

@@ -1,12 +1,14 @@
 """One step of the plant: equations 3 to 6 of Alasseur et al., with the battery of Heymann et al.
 
-The environments and every grid oracle call these functions, and restate none of them.
+The environments and every grid oracle call these functions, and restate none of them. The environments pass
+`Lanes` for floats, so a choice that depends on the state or the action is written with `where`.
 """
 
 from typing import NamedTuple
 
 from mg_env.diesel.settings import DieselSettings
 from mg_env.jit import inline_kernel
+from mg_env.lanes import any_lane, where
 
 LEVELS, CANDIDATES, CONTINUOUS = 0.0, 1.0, 2.0
 OFF, MIN_POWER, MAX_POWER, BATTERY_IDLE, FULL_CHARGE, FULL_DISCHARGE = range(6)
@@ -101,8 +103,10 @@ class Outcome(NamedTuple):
 def situation(plant: Plant, demand_kw: float, battery_kwh: float) -> Situation:
     room_kwh = plant.max_kwh - battery_kwh
     charge_kw = plant.max_charge_kw
-    if battery_kwh > plant.taper_kwh:
-        charge_kw *= (room_kwh / (plant.max_kwh - plant.taper_kwh)) ** 2
+    tapers = battery_kwh > plant.taper_kwh
+    if any_lane(tapers):
+        share = room_kwh / (plant.max_kwh - plant.taper_kwh)
+        charge_kw = where(tapers, charge_kw * (share * share), charge_kw)
     charge_kw = min(charge_kw, room_kwh * (1 / (plant.charge_efficiency * plant.step_hours)))
     stored_kw = (battery_kwh - plant.min_kwh) * (plant.discharge_efficiency / plant.step_hours)
     discharge_kw = min(plant.max_discharge_kw, stored_kw)
@@ -120,24 +124,25 @@ def dispatch(plant: Plant, now: Situation, output_kw: float) -> Outcome:
     """The battery takes the balance as far as it can. The rest is curtailed or goes unserved."""
     balance_kw = now.demand_kw - output_kw
     battery_kw = min(max(balance_kw, -now.can_charge_kw), now.can_discharge_kw)
-    loss = 1 / plant.discharge_efficiency if battery_kw > 0 else plant.charge_efficiency
+    loss = where(battery_kw > 0, 1 / plant.discharge_efficiency, plant.charge_efficiency)
     battery_kwh = min(
         max(now.battery_kwh - battery_kw * loss * plant.step_hours, plant.min_kwh), plant.max_kwh
     )
     missing_kw = balance_kw - battery_kw
-    unserved_kw = missing_kw if missing_kw > 1.001 * plant.rounding_kw else 0.0
+    unserved_kw = where(missing_kw > 1.001 * plant.rounding_kw, missing_kw, 0.0)
     return Outcome(battery_kw, battery_kwh, max(0.0, -missing_kw), unserved_kw)
 
 
 @inline_kernel
 def fuel_l(plant: Plant, output_kw: float) -> float:
     """The fuel that one step at this output burns."""
-    if output_kw <= 0:
+    running = output_kw > 0
+    if not any_lane(running):
         return 0.0
     if plant.fuel_scale > 0:
-        return plant.step_hours * plant.fuel_scale * output_kw**plant.fuel_exponent
+        return where(running, plant.step_hours * plant.fuel_scale * output_kw**plant.fuel_exponent, 0.0)
     slope = plant.fuel_linear + output_kw * (plant.fuel_square + output_kw * plant.fuel_cube)
-    return plant.step_hours * (plant.fuel_constant + output_kw * slope)
+    return where(running, plant.step_hours * (plant.fuel_constant + output_kw * slope), 0.0)
 
 
 @inline_kernel
@@ -163,23 +168,16 @@ def in_range_kw(plant: Plant, output_kw: float) -> float:
 @inline_kernel
 def level_kw(plant: Plant, action: int) -> float:
     spacing_kw = (plant.max_kw - plant.min_kw) / (plant.levels - 1)
-    return 0.0 if action == OFF else plant.min_kw + (action - 1) * spacing_kw
+    return where(action == OFF, 0.0, plant.min_kw + (action - 1) * spacing_kw)
 
 
 @inline_kernel
 def candidate_kw(plant: Plant, now: Situation, action: int) -> float:
     """Off, or one of the five outputs that Pontryagin's principle leaves for a concave fuel curve."""
-    if action == OFF:
-        return 0.0
-    if action == MIN_POWER:
-        return plant.min_kw
-    if action == MAX_POWER:
-        return plant.max_kw
-    if action == BATTERY_IDLE:
-        return in_range_kw(plant, now.demand_kw)
-    if action == FULL_CHARGE:
-        return in_range_kw(plant, now.demand_kw + now.can_charge_kw)
-    return in_range_kw(plant, now.demand_kw - now.can_discharge_kw)
+    wanted_kw = where(action == FULL_CHARGE, now.demand_kw + now.can_charge_kw, now.demand_kw)
+    wanted_kw = where(action == FULL_DISCHARGE, now.demand_kw - now.can_discharge_kw, wanted_kw)
+    wanted_kw = where(action == MIN_POWER, plant.min_kw, where(action == MAX_POWER, plant.max_kw, wanted_kw))
+    return where(action == OFF, 0.0, in_range_kw(plant, wanted_kw))
 
 
 @inline_kernel
@@ -190,7 +188,7 @@ def discrete_kw(plant: Plant, now: Situation, action: int) -> float:
 @inline_kernel
 def continuous_kw(plant: Plant, action: float) -> float:
     """Below zero is off; zero to one spans the generator's range."""
-    return 0.0 if action < 0 else plant.min_kw + action * (plant.max_kw - plant.min_kw)
+    return where(action < 0, 0.0, plant.min_kw + action * (plant.max_kw - plant.min_kw))
 
 
 @inline_kernel

@@ -9,6 +9,8 @@ from mg_env.demand import DEMAND_LIMIT, DemandProcess, move_on, opening_kw, unpa
 from mg_env.diesel import physics
 from mg_env.diesel.physics import Plant, Situation
 from mg_env.jit import inline_kernel, kernel
+from mg_env.lane_arrays import append_mask, gather, scatter, scatter_all, scatter_masks
+from mg_env.lanes import WIDTH, Lanes, broadcast, where
 
 DEMAND, CHARGE, RUNNING = range(3)  # Columns of the state, and the first ones of an observation.
 ELAPSED, DAY_SINE, DAY_COSINE = range(3, 6)
@@ -33,19 +35,23 @@ def _unpack(constants: np.ndarray) -> tuple[Plant, DemandProcess, float]:
 
 
 @inline_kernel
-def _output_kw(plant: Plant, now: Situation, actions: np.ndarray, row: int) -> float:
+def _situations(plant: Plant, state: np.ndarray, row: int) -> Situation:
+    return physics.situation(plant, gather(state, row, DEMAND), gather(state, row, CHARGE))
+
+
+@inline_kernel
+def _output_kw(plant: Plant, now: Situation, actions: np.ndarray, row: int) -> Lanes:
     if actions.ndim == 1:
-        return physics.discrete_kw(plant, now, actions[row])
-    return physics.continuous_kw(plant, actions[row, 0])
+        return physics.discrete_kw(plant, now, gather(actions, row, 0))
+    return physics.continuous_kw(plant, gather(actions, row, 0))
 
 
 @kernel
 def outputs_kw(constants: np.ndarray, state: np.ndarray, actions: np.ndarray) -> np.ndarray:
     plant, _, _ = _unpack(constants)
     outputs = np.empty(len(state))
-    for row in range(len(state)):
-        now = physics.situation(plant, state[row, DEMAND], state[row, CHARGE])
-        outputs[row] = _output_kw(plant, now, actions, row)
+    for row in range(0, len(state), WIDTH):
+        scatter(outputs, row, 0, _output_kw(plant, _situations(plant, state, row), actions, row))
     return outputs
 
 
@@ -53,13 +59,13 @@ def outputs_kw(constants: np.ndarray, state: np.ndarray, actions: np.ndarray) ->
 def observe(
     constants: np.ndarray, step: int, state: np.ndarray, observations: np.ndarray, masks: np.ndarray
 ) -> None:
+    """Outputs: `observations` and `masks`."""
     plant, process, demand_scale_kw = _unpack(constants)
     elapsed = 2 * step / (process.forecast_kw.size - 1) - 1
     angle = 2 * math.pi * (plant.start_hour + step * plant.step_hours) / 24
     sine, cosine = math.sin(angle), math.cos(angle)
     usable_kwh = plant.max_kwh - plant.min_kwh
     per_kwh, per_kw = 2 / usable_kwh if usable_kwh > 0 else 0.0, 1 / demand_scale_kw
-    masks.fill(True)
     for row in range(state.shape[0]):
         observations[row, DEMAND] = min(max(state[row, DEMAND] * per_kw, -DEMAND_LIMIT), DEMAND_LIMIT)
         observations[row, CHARGE] = (state[row, CHARGE] - plant.min_kwh) * per_kwh - 1
@@ -67,11 +73,14 @@ def observe(
         observations[row, ELAPSED] = elapsed
         observations[row, DAY_SINE] = sine
         observations[row, DAY_COSINE] = cosine
-        now = physics.situation(plant, state[row, DEMAND], state[row, CHARGE])
-        if now.needed_kw <= 0:
-            continue
-        for action in range(masks.shape[1]):
-            masks[row, action] = physics.admissible(plant, now, physics.discrete_kw(plant, now, action))
+    for row in range(0, len(state) if masks.size else 0, WIDTH):
+        now, recent = _situations(plant, state, row), broadcast(0.0)
+        for first in range(0, masks.shape[1], 8):
+            end = min(first + 8, masks.shape[1])
+            for action in range(first, end):
+                output_kw = physics.discrete_kw(plant, now, action)
+                recent = append_mask(recent, physics.admissible(plant, now, output_kw))
+            scatter_masks(masks, row, end, recent)
 
 
 @kernel
@@ -96,6 +105,7 @@ def start(
     observations: np.ndarray,
     masks: np.ndarray,
 ) -> None:
+    """Outputs: `state`, `observations` and `masks`."""
     plant, process, _ = _unpack(constants)
     for row in range(state.shape[0]):
         state[row, DEMAND] = replay[row, 0] if len(replay) else opening_kw(process)
@@ -117,28 +127,28 @@ def advance(
     rewards: np.ndarray,
     info: np.ndarray,
 ) -> None:
+    """Outputs: `state` and the arrays after it. The loop's quantities are `Lanes`."""
     plant, process, _ = _unpack(constants)
     last_step = process.forecast_kw.size - 2
-    for row in range(state.shape[0]):
-        now = physics.situation(plant, state[row, DEMAND], state[row, CHARGE])
+    for row in range(0, len(state), WIDTH):
+        now = _situations(plant, state, row)
         output_kw = _output_kw(plant, now, actions, row)
         after = physics.dispatch(plant, now, output_kw)
-        running = 1.0 if output_kw > 0 else 0.0
-        starts = max(0.0, running - state[row, RUNNING])
+        running = where(output_kw > 0, 1.0, 0.0)
+        starts = max(0.0, running - gather(state, row, RUNNING))
         burnt_l = physics.fuel_l(plant, output_kw)
         fuel, curtailment, unserved = physics.running_costs(plant, burnt_l, after)
         terminal = physics.terminal_cost(plant, after.battery_kwh) if step == last_step else 0.0
 
-        rewards[row] = -(fuel + starts * plant.start_cost + curtailment + unserved + terminal)
+        scatter(rewards, row, 0, -(fuel + starts * plant.start_cost + curtailment + unserved + terminal))
         values = (
             now.demand_kw, output_kw, after.battery_kw, after.battery_kwh, after.curtailed_kw,
             after.unserved_kw, burnt_l, starts,
             fuel, starts * plant.start_cost, curtailment, unserved, terminal,
         )  # fmt: skip
-        for key in range(len(values)):
-            info[row, key] = values[key]
-        state[row, CHARGE] = after.battery_kwh
-        state[row, RUNNING] = running
+        scatter_all(info, row, values)
+        scatter(state, row, CHARGE, after.battery_kwh)
+        scatter(state, row, RUNNING, running)
     move_on(process, step, seeds, replay, state[:, DEMAND])
     observe(constants, step + 1, state, observations, masks)
 

@@ -19,7 +19,8 @@ import numpy as np
 from mg_env.district.market import empty_bids, settle, tolerance_kw
 from mg_env.district.network import Network
 from mg_env.jit import inline_kernel, kernel
-from mg_env.lanes import WIDTH, Lanes, add, any_lane, get, lane_of, magnitude, put, where
+from mg_env.lane_arrays import add, get, put
+from mg_env.lanes import WIDTH, Lanes, Mask, any_lane, broadcast, lane_of, where
 
 _MOST_ROUNDS = 24
 _SMALLEST_PIVOT = 1e-9  # A group of houses with no resting price is singular. This sends it to a limit.
@@ -102,7 +103,7 @@ def settle_lanes(
         put(prices, house, 0.0)
 
     tolerance = per_kw * tolerance_kw(network, tariff)
-    imbalance = where(total_kw > 0.0, np.inf, np.inf)
+    imbalance = broadcast(np.inf)
     for _ in range(_MOST_ROUNDS):
         imbalance = _sweep(network, pattern, loads_kw, lowest, highest, imbalance > tolerance, prices)
         if not any_lane(imbalance > tolerance):
@@ -112,7 +113,7 @@ def settle_lanes(
 
     for edge in range(len(edges)):
         rise = get(prices, edges[edge, 1]) - get(prices, edges[edge, 0])
-        imbalance = max(imbalance, magnitude(rise) - per_kw * network.max_kw)
+        imbalance = max(imbalance, abs(rise) - per_kw * network.max_kw)
     if any_lane(imbalance > tolerance):
         for lane in range(WIDTH):
             if lane_of(imbalance, lane) > tolerance:
@@ -126,19 +127,19 @@ def _sweep(
     loads_kw: np.ndarray,
     lowest: Lanes,
     highest: Lanes,
-    moving: Lanes,
+    moving: Mask,
     prices: np.ndarray,
 ) -> Lanes:
     """Balance each house in turn, in the `moving` lanes. Returns the largest imbalance, as a price."""
     neighbours, offsets = network.neighbours, network.offsets
-    worst = 0.0 * lowest
+    worst = broadcast(0.0)
     for house in pattern.order:
         total = 2 * network.line_cost * get(loads_kw, house)
         for slot in range(offsets[house], offsets[house + 1]):
             total += get(prices, neighbours[np.uintp(slot)])
         degree, before = offsets[house + 1] - offsets[house], get(prices, house)
         price = where(moving, min(max(total * (1 / max(degree, 1)), lowest), highest), before)
-        worst = max(worst, degree * magnitude(price - before))
+        worst = max(worst, degree * abs(price - before))
         put(prices, house, price)
     return worst
 
@@ -183,7 +184,7 @@ def _solve(
         put(prices, house, where(free, total * inverse, price))
 
     for place in range(order.size - 1, -1, -1):
-        total = 0.0 * lowest
+        total = broadcast(0.0)
         for link in range(starts[place], starts[place + 1]):
             total += get(work, weights + link) * get(prices, heads[link])
         add(prices, order[place], total * get(work, inverses + order[place]))

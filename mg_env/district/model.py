@@ -49,6 +49,7 @@ class DistrictModel(Model[DistrictSettings]):
     settings_type = DistrictSettings
     weather_key = "demand_kw"
     cost_keys = stepping.COST_KEYS
+    rewrites_info = True
 
     def __init__(self, env_id: str, settings: DistrictSettings) -> None:
         super().__init__(env_id, settings)
@@ -94,15 +95,17 @@ class DistrictModel(Model[DistrictSettings]):
 
     def start(self, batch: Batch) -> None:
         batch.state[:, : self.stores.size] = self.stores["initial_kwh"]
-        self._observe(batch, 0)
+        stepping.observe(
+            self.stores, *self.atoms, self._clock, self.demand_scale_kw, 0,
+            batch.seeds, batch.weather, batch.state, batch.observations,
+        )  # fmt: skip
 
     def advance(self, batch: Batch, actions: np.ndarray) -> None:
-        step = batch.step
         stepping.advance(
-            self.stores, *self._graph, self.tariff[step], step == self.steps - 1,
-            actions, batch.state, batch.rewards, batch.info,
+            self.stores, *self._graph, *self.atoms, self._clock, self.demand_scale_kw,
+            batch.step, self.tariff.item(batch.step), actions, batch.seeds, batch.weather,
+            batch.state, batch.observations, batch.rewards, batch.info,
         )  # fmt: skip
-        self._observe(batch, step + 1)
 
     def weather(self, seeds: np.ndarray) -> np.ndarray:
         drawn = drawn_atoms(self.atoms.weights, seeds)
@@ -146,12 +149,6 @@ class DistrictModel(Model[DistrictSettings]):
 
         parts = Parts(self.houses, self.stores, self.network.edges, self.level_keys, self.flow_keys)
         draw_district(self.settings, parts, figure, history)
-
-    def _observe(self, batch: Batch, step: int) -> None:
-        stepping.observe(
-            self.stores, *self.atoms, self._clock, self.demand_scale_kw, step,
-            batch.seeds, batch.weather, batch.state, batch.observations,
-        )  # fmt: skip
 
     def _clock_table(self) -> np.ndarray:
         steps = np.arange(self.steps + 1)

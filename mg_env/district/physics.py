@@ -76,7 +76,7 @@ def operate(store: Store, idle: float, wanted_kw: float) -> tuple[float, float, 
     lowest_kw, highest_kw = power_range(store, idle)
     power_kw = min(max(wanted_kw, lowest_kw), highest_kw)
     level_kwh = idle + stored_kwh(store, power_kw)
-    unserved_kwh = max(0.0 - level_kwh, 0.0) if store.is_tank else 0.0
+    unserved_kwh = max(-level_kwh, 0.0) if store.is_tank else 0.0
     return power_kw, min(max(level_kwh, store.min_kwh), store.max_kwh), unserved_kwh
 
 

@@ -11,7 +11,8 @@ from mg_env.district.active_set import Elimination, settle_lanes, workspace
 from mg_env.district.demand import ELECTRICITY, HOT_WATER, draw_atoms
 from mg_env.district.network import Network, flow_kw
 from mg_env.jit import kernel
-from mg_env.lanes import WIDTH, add, gather, get, put, scatter
+from mg_env.lane_arrays import add, gather, get, put, scatter, scatter_all
+from mg_env.lanes import WIDTH
 
 CLOCK_SIZE = 4  # Time elapsed, the sine and cosine of the time of day, and the tariff.
 DEMAND_LIMIT = 10.0  # An observed demand is clipped to this many scales.
@@ -79,14 +80,21 @@ def advance(
     stores: np.ndarray,
     network_fields: tuple,
     pattern_fields: tuple,
+    weights: np.ndarray,
+    atoms_kw: np.ndarray,
+    clock: np.ndarray,
+    demand_scale_kw: float,
+    step: int,
     tariff: float,
-    is_last: bool,
     actions: np.ndarray,
+    seeds: np.ndarray,
+    replay: np.ndarray,
     state: np.ndarray,
+    observations: np.ndarray,
     rewards: np.ndarray,
     info: np.ndarray,
 ) -> None:
-    """Outputs: the stores' levels in `state`, `rewards` and `info`. Each quantity here is `Lanes`."""
+    """Outputs: `state` and the arrays after it. The loop's quantities are `Lanes`."""
     # Numba takes a plain tuple many times faster than a named one.
     network, pattern = Network(*network_fields), Elimination(*pattern_fields)
     houses, edges, hours = network.rank.size, network.edges, stores[0].hours
@@ -96,7 +104,7 @@ def advance(
         np.empty((houses, WIDTH)),
         np.empty((houses, WIDTH)),
     )
-    work, reward_column = workspace(pattern), rewards.reshape(-1, 1)
+    work, is_last = workspace(pattern), step == len(weights) - 1
     for row in range(0, len(state), WIDTH):
         demand_kw = hot_water_kw = heater_kw = battery_kw = import_kw = curtailed_kw = unserved_kwh = 0.0
         tank_kwh = battery_kwh = line_cost = unserved_cost = terminal_cost = 0.0
@@ -134,20 +142,20 @@ def advance(
             scatter(info, row, flows + edge, flow)
             line_cost += cost
             add(loads_kw, tail, flow)
-            add(loads_kw, head, 0.0 - flow)
+            add(loads_kw, head, -flow)
             add(house_costs, tail, cost / 2)
             add(house_costs, head, cost / 2)
         for house in range(houses):
             short_kw = get(loads_kw, house)
             scatter(info, row, costs + house, get(house_costs, house) + hours * tariff * max(short_kw, 0.0))
             import_kw += max(short_kw, 0.0)
-            curtailed_kw += max(0.0 - short_kw, 0.0)
+            curtailed_kw += max(-short_kw, 0.0)
 
         import_cost = hours * tariff * import_kw
-        scatter(reward_column, row, 0, 0.0 - (import_cost + line_cost + unserved_cost + terminal_cost))
+        scatter(rewards, row, 0, -(import_cost + line_cost + unserved_cost + terminal_cost))
         totals = (
             demand_kw, hot_water_kw, heater_kw, battery_kw, import_kw, curtailed_kw, unserved_kwh / hours,
             tank_kwh, battery_kwh, import_cost, line_cost, unserved_cost, terminal_cost,
         )  # fmt: skip
-        for key in range(_TOTALS):
-            scatter(info, row, key, totals[key])
+        scatter_all(info, row, totals)
+    observe(stores, weights, atoms_kw, clock, demand_scale_kw, step + 1, seeds, replay, state, observations)

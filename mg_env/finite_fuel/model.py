@@ -50,6 +50,7 @@ class FiniteFuelModel(Model[FiniteFuelSettings]):
     weather_key = "demand_kw"  # At the opening of each step.
     cost_keys = stepping.COST_KEYS
     info_keys = stepping.INFO_KEYS
+    rewrites_info = True
     state_size = 3
 
     def __init__(self, env_id: str, settings: FiniteFuelSettings) -> None:

@@ -2,7 +2,7 @@
 
 Within a step the demand is μ + Z(s): μ is held, and Z is an Ornstein-Uhlenbeck process that opens at z.
 Energy moves by the step's expected demand. Costs are expected integrals over the step, discounted to
-its opening, and have closed forms.
+its opening, and have closed forms. The environments pass `Lanes` for floats and for the action of `order`.
 """
 
 import math
@@ -13,18 +13,13 @@ import numpy as np
 from mg_env.finite_fuel.demand import mean_decay
 from mg_env.finite_fuel.settings import FiniteFuelSettings
 from mg_env.jit import inline_kernel, kernel
+from mg_env.lanes import where
 
 ACTIONS = 7
 SPILL, CHARGE, WAIT, BATTERY_LIMITED, BATTERY_FULL, GENERATOR_LIMITED, GENERATOR_FULL = range(ACTIONS)
 ACTION_NAMES = (
     "spill", "charge", "wait", "battery, limited", "battery, full", "generator, limited", "generator, full",
 )  # fmt: skip
-
-# Factors of 0 or 1 by action, in place of branches that a batch's mixed actions would mispredict.
-_LIMITED = 1.0 * np.isin(range(ACTIONS), (BATTERY_LIMITED, GENERATOR_LIMITED))
-_FOLLOWS = 1.0 * np.isin(range(ACTIONS), (CHARGE, BATTERY_FULL, GENERATOR_FULL))
-_GENERATES = 1.0 * np.isin(range(ACTIONS), (GENERATOR_LIMITED, GENERATOR_FULL))
-_FALLS_SHORT = 1.0 * np.isin(range(ACTIONS), (WAIT, BATTERY_LIMITED, GENERATOR_LIMITED))
 
 # Overdrawing a store by less than this share of its capacity is rounding.
 ROUNDING = 1e-12
@@ -122,11 +117,16 @@ def load(plant: Plant, mean_kw: float, opening_kw: float) -> Load:
 
 
 @inline_kernel
+def _is_limited(action: int) -> bool:
+    return (action == BATTERY_LIMITED) | (action == GENERATOR_LIMITED)
+
+
+@inline_kernel
 def applies(plant: Plant, now: Load, action: int) -> bool:
     """Whether the action is one for this demand."""
     if action <= CHARGE:
         return now.expected_kw < 0
-    return now.expected_kw > plant.limited_kw if _LIMITED[action] else now.expected_kw >= 0
+    return now.expected_kw > plant.limited_kw if _is_limited(action) else now.expected_kw >= 0
 
 
 @inline_kernel
@@ -148,7 +148,8 @@ def discomfort(plant: Plant, now: Load, supplied_kw: float) -> float:
 
 @inline_kernel
 def order(plant: Plant, now: Load, action: int) -> Order:
-    limited, follows, generates = _LIMITED[action], _FOLLOWS[action], _GENERATES[action]
+    limited, generates = where(_is_limited(action), 1.0, 0.0), where(action >= GENERATOR_LIMITED, 1.0, 0.0)
+    follows = where((action == CHARGE) | (action == BATTERY_FULL) | (action == GENERATOR_FULL), 1.0, 0.0)
     steady_kw = limited * plant.limited_kw
     supplied_kw = steady_kw + follows * now.expected_kw
     discounted_kwh = steady_kw * plant.flat_hours + follows * abs(
@@ -161,7 +162,7 @@ def order(plant: Plant, now: Load, action: int) -> Order:
         generates * plant.step_hours * (plant.idle_l_per_hour + plant.l_per_kwh * abs(supplied_kw)),
         generates * plant.fuel_price * discounted_l,
         (1 - generates) * plant.wear_cost * discounted_kwh,
-        _FALLS_SHORT[action] * discomfort(plant, now, steady_kw),
+        where(action == WAIT, 1.0, limited) * discomfort(plant, now, steady_kw),
     )
 
 

@@ -9,6 +9,8 @@ from mg_env.demand import DEMAND_LIMIT, DemandProcess, move_on, unpacked
 from mg_env.finite_fuel import physics
 from mg_env.finite_fuel.physics import Plant
 from mg_env.jit import inline_kernel, kernel
+from mg_env.lane_arrays import append_mask, gather, scatter, scatter_all, scatter_masks
+from mg_env.lanes import WIDTH, broadcast
 
 DEMAND, BATTERY, TANK = range(3)  # Columns of the state, and the first ones of an observation.
 ELAPSED, DAY_SINE, DAY_COSINE = range(3, 6)
@@ -40,6 +42,7 @@ def _process(constants: np.ndarray) -> DemandProcess:
 def observe(
     constants: np.ndarray, step: int, state: np.ndarray, observations: np.ndarray, masks: np.ndarray
 ) -> None:
+    """Outputs: `observations` and `masks`."""
     plant, means_kw = _plant(constants), _process(constants).forecast_kw
     mean_kw, elapsed = means_kw[step], 2 * step / (means_kw.size - 1) - 1
     day_angle = (plant.start_hour + step * plant.step_hours) * math.tau / 24
@@ -52,8 +55,12 @@ def observe(
         observations[row, BATTERY] = 2 * battery_kwh * plant.soc_per_kwh - 1
         observations[row, TANK] = 2 * tank_l * per_l - 1
         observations[row, ELAPSED], observations[row, DAY_SINE], observations[row, DAY_COSINE] = clock
+    for row in range(0, len(state), WIDTH):
+        loads, recent = physics.load(plant, mean_kw, gather(state, row, DEMAND)), broadcast(0.0)
+        stores = gather(state, row, BATTERY), gather(state, row, TANK)
         for action in range(physics.ACTIONS):
-            masks[row, action] = physics.admissible(plant, now, battery_kwh, tank_l, action)
+            recent = append_mask(recent, physics.admissible(plant, loads, *stores, action))
+        scatter_masks(masks, row, physics.ACTIONS, recent)
 
 
 @kernel
@@ -69,30 +76,32 @@ def advance(
     rewards: np.ndarray,
     info: np.ndarray,
 ) -> None:
+    """Outputs: `state` and the arrays after it. The loop's quantities are `Lanes`."""
     plant, process = _plant(constants), _process(constants)
     mean_kw, last_step = process.forecast_kw[step], process.forecast_kw.size - 2
     weight = physics.discount(plant, step)
     closing_weight = physics.discount(plant, step + 1) if step == last_step else 0.0
-    for row in range(len(state)):
-        now = physics.load(plant, mean_kw, state[row, DEMAND])
-        idle = physics.idle_action(now)
-        given = physics.order(plant, now, idle + masks[row, actions[row]] * (actions[row] - idle))
-        battery_kwh, tank_l = physics.stores_after(plant, given, state[row, BATTERY], state[row, TANK])
+    admitted = nearest_admissible(masks, actions)
+    for row in range(0, len(state), WIDTH):
+        now = physics.load(plant, mean_kw, gather(state, row, DEMAND))
+        given = physics.order(plant, now, gather(admitted, row, 0))
+        stores = gather(state, row, BATTERY), gather(state, row, TANK)
+        battery_kwh, tank_l = physics.stores_after(plant, given, *stores)
         terminal = 0.0
         if step == last_step:
             terminal = physics.recharge_cost(plant, battery_kwh) - plant.resale_per_l * tank_l
         missing_kw = now.expected_kw - given.battery_kw - given.generator_kw
 
-        rewards[row] = -(weight * physics.running_cost(given) + closing_weight * terminal)
+        scatter(rewards, row, 0, -(weight * physics.running_cost(given) + closing_weight * terminal))
         values = (
             now.expected_kw, max(0.0, now.expected_kw), given.generator_kw, given.battery_kw, battery_kwh,
             max(0.0, -missing_kw), max(0.0, missing_kw), given.burnt_l, tank_l,
             weight * given.fuel_cost, weight * given.wear_cost, weight * given.discomfort_cost,
             closing_weight * terminal,
         )  # fmt: skip
-        for key in range(len(values)):
-            info[row, key] = values[key]
-        state[row, BATTERY], state[row, TANK] = battery_kwh, tank_l
+        scatter_all(info, row, values)
+        scatter(state, row, BATTERY, battery_kwh)
+        scatter(state, row, TANK, tank_l)
     move_on(process, step, seeds, replay, state[:, DEMAND])
     observe(constants, step + 1, state, observations, masks)
 
@@ -100,8 +109,8 @@ def advance(
 @kernel
 def nearest_admissible(masks: np.ndarray, actions: np.ndarray) -> np.ndarray:
     """What the plant does with each action: an inadmissible one becomes spill or wait."""
-    admitted = actions.copy()
-    for row in range(actions.size):
-        if not masks[row, actions[row]]:
-            admitted[row] = physics.SPILL if masks[row, physics.SPILL] else physics.WAIT
+    admitted = np.empty(actions.size, np.int64)
+    for row in range(actions.size):  # With no branch, which a batch's mixed actions would mispredict.
+        idle = physics.WAIT + masks[row, physics.SPILL] * (physics.SPILL - physics.WAIT)
+        admitted[row] = idle + masks[row, actions[row]] * (actions[row] - idle)
     return admitted

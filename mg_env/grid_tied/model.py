@@ -46,6 +46,7 @@ class GridTiedModel(Model[GridTiedSettings]):
     cost_keys = stepping.COST_KEYS
     blackout_key = "shed_kw"
     info_keys = stepping.INFO_KEYS
+    rewrites_info = True
     state_size = 2
     step_hours = 1.0
 
@@ -71,8 +72,7 @@ class GridTiedModel(Model[GridTiedSettings]):
         self.action_space = spaces.Box(-1, 1, (2,), np.float32)
 
     def start(self, batch: Batch) -> None:
-        batch.state[:] = self.plant.initial_kwh, self.plant.initial_kw
-        stepping.observe(self._constants, self._calendar[0], batch.state, batch.observations)
+        stepping.start(self._constants, self._calendar, batch.state, batch.observations)
 
     def advance(self, batch: Batch, actions: np.ndarray) -> None:
         stepping.advance(

@@ -16,16 +16,16 @@ class _VectorReward:
     reward_dim = 3
 
 
-def _objectives(info: Mapping[str, Any]) -> np.ndarray:
-    return np.array([info["revenue"], -info["emissions_kg"], 0 - info["shed_kw"]])
+def _objectives(info: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+    return info["revenue"], -info["emissions_kg"], 0.0 - info["shed_kw"]
 
 
 class MultiObjectiveEnv(_VectorReward, MicrogridEnv):
     """The reward is (revenue, -kg emitted, -kWh shed). The weights affect only the costs in `info`."""
 
     def step(self, action: Any) -> tuple[np.ndarray, np.ndarray, bool, bool, dict[str, Any]]:
-        observation, _, terminated, truncated, info = super().step(action)
-        return observation, _objectives(info), terminated, truncated, info
+        observation, _, terminated, truncated, info = MicrogridEnv.step(self, action)
+        return observation, np.array(_objectives(info)), terminated, truncated, info
 
 
 class MultiObjectiveVectorEnv(_VectorReward, MicrogridVectorEnv):
@@ -34,5 +34,7 @@ class MultiObjectiveVectorEnv(_VectorReward, MicrogridVectorEnv):
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         observations, _, terminated, truncated, info = super().step(actions)
         played = info.get("final_info", info)  # Empty in a step that only resets.
-        rewards = _objectives(played).T.copy() if played else np.zeros((self.num_envs, self.reward_dim))
+        rewards = np.zeros((self.num_envs, self.reward_dim))
+        if played:
+            rewards[:, 0], rewards[:, 1], rewards[:, 2] = _objectives(played)
         return observations, rewards, terminated, truncated, info

@@ -1,6 +1,7 @@
 """One hour of the plant: equations 1 to 10 of Gupta et al. Over an hour, a kW is a kWh.
 
-The environments, the dynamic programme and the policy search all call these functions.
+The environments, the dynamic programme and the policy search all call these functions. The environments
+pass `Lanes` for floats, so a choice that depends on the state or the action is written with `where`.
 """
 
 import math
@@ -8,6 +9,7 @@ from typing import NamedTuple
 
 from mg_env.grid_tied.settings import GridTiedSettings
 from mg_env.jit import inline_kernel
+from mg_env.lanes import where
 
 # Actions and observations are float32, so even an exact plan misses the balance by a share of their ranges,
 # and the battery adds those misses up. A smaller imbalance is neither shed nor spilled.
@@ -85,8 +87,8 @@ class Balance(NamedTuple):
 @inline_kernel
 def clip(value: float, low: float, high: float) -> float:
     # Unlike `min` and `max`, these comparisons compile to one vector instruction each.
-    raised = value if value > low else low
-    return raised if raised < high else high
+    raised = where(value > low, value, low)
+    return where(raised < high, raised, high)
 
 
 @inline_kernel
@@ -109,8 +111,8 @@ def settle(plant: Plant, battery_kwh: float, deficit_kw: float) -> Balance:
     after_kwh = clip(battery_kwh - asked_kw, plant.min_kwh, plant.max_kwh)
     battery_kw = battery_kwh - after_kwh
     missing_kw = deficit_kw - battery_kw
-    shed_kw = missing_kw if missing_kw > plant.rounding_kw else 0.0
-    return Balance(battery_kw, after_kwh, shed_kw, -missing_kw if missing_kw < -plant.rounding_kw else 0.0)
+    shed_kw = where(missing_kw > plant.rounding_kw, missing_kw, 0.0)
+    return Balance(battery_kw, after_kwh, shed_kw, where(missing_kw < -plant.rounding_kw, -missing_kw, 0.0))
 
 
 @inline_kernel
@@ -132,13 +134,13 @@ def wear_spending(plant: Plant, balance: Balance) -> float:
 
 @inline_kernel
 def emissions_kg(plant: Plant, generator_kw: float, exchange_kw: float) -> float:
-    return plant.generator_kg * generator_kw + plant.grid_kg * (exchange_kw if exchange_kw > 0 else 0.0)
+    return plant.generator_kg * generator_kw + plant.grid_kg * where(exchange_kw > 0, exchange_kw, 0.0)
 
 
 @inline_kernel
 def reliable(plant: Plant, load_kw: float, shed_kw: float) -> float:
     """Equation 3's φ: 1 if more than the critical share of the load is served."""
-    return 1.0 if (shed_kw == 0) | (shed_kw < (1 - plant.critical_share) * load_kw) else 0.0
+    return where((shed_kw == 0) | (shed_kw < (1 - plant.critical_share) * load_kw), 1.0, 0.0)
 
 
 @inline_kernel

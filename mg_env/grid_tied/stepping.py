@@ -1,4 +1,4 @@
-"""Kernels that play a batch of episodes: orders in, observations and `info` out."""
+"""Kernels that play a batch of episodes: actions in, observations and `info` out."""
 
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
@@ -6,6 +6,8 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from mg_env.grid_tied import physics
 from mg_env.grid_tied.physics import Plant
 from mg_env.jit import inline_kernel, kernel
+from mg_env.lane_arrays import gather, scatter, scatter_all
+from mg_env.lanes import WIDTH, Lanes, broadcast
 from mg_env.scenarios import uniform
 
 CHARGE, OUTPUT, ELAPSED = range(3)  # Columns of an observation. The first two are the state.
@@ -21,6 +23,7 @@ INFO_KEYS = (
 )  # fmt: skip
 
 _CONSTANTS = len(Plant._fields)
+_SIGNALS = 5  # The calendar's observed columns.
 
 
 @inline_kernel
@@ -40,19 +43,20 @@ def _drawn_kw(calendar: np.ndarray, seed: np.uint64, step: int, source: int) -> 
 
 
 @inline_kernel
-def _orders_kw(plant: Plant, state: np.ndarray, actions: np.ndarray, row: int) -> tuple[float, float]:
-    output_kw = _from_unit(actions[row, GENERATOR], plant.min_kw, plant.max_kw)
-    exchange_kw = _from_unit(actions[row, EXCHANGE], -plant.max_sell_kw, plant.max_buy_kw)
-    return physics.reachable_kw(plant, state[row, OUTPUT], output_kw), physics.tradable_kw(plant, exchange_kw)
+def _setpoints_kw(plant: Plant, state: np.ndarray, actions: np.ndarray, row: int) -> tuple[Lanes, Lanes]:
+    output_kw = _from_unit(gather(actions, row, GENERATOR), plant.min_kw, plant.max_kw)
+    exchange_kw = _from_unit(gather(actions, row, EXCHANGE), -plant.max_sell_kw, plant.max_buy_kw)
+    last_kw = gather(state, row, OUTPUT)
+    return physics.reachable_kw(plant, last_kw, output_kw), physics.tradable_kw(plant, exchange_kw)
 
 
 @kernel
 def carried_out_kw(constants: np.ndarray, state: np.ndarray, actions: np.ndarray) -> np.ndarray:
     plant = Plant(*to_fixed_tuple(constants, _CONSTANTS))
-    orders_kw = np.empty((len(state), 2))
-    for row in range(len(state)):
-        orders_kw[row, GENERATOR], orders_kw[row, EXCHANGE] = _orders_kw(plant, state, actions, row)
-    return orders_kw
+    setpoints_kw = np.empty((len(state), 2))
+    for row in range(0, len(state), WIDTH):
+        scatter_all(setpoints_kw, row, _setpoints_kw(plant, state, actions, row))
+    return setpoints_kw
 
 
 @kernel
@@ -65,12 +69,23 @@ def weather_kw(calendar: np.ndarray, seeds: np.ndarray) -> np.ndarray:
 
 @kernel
 def observe(constants: np.ndarray, hour: np.ndarray, state: np.ndarray, observations: np.ndarray) -> None:
+    """Output: `observations`. `hour` is a row of the calendar."""
     plant = Plant(*to_fixed_tuple(constants, _CONSTANTS))
+    signals = to_fixed_tuple(hour[OBSERVED:], _SIGNALS)
     for row in range(len(state)):
         observations[row, CHARGE] = _to_unit(state[row, CHARGE], plant.min_kwh, plant.max_kwh)
         observations[row, OUTPUT] = _to_unit(state[row, OUTPUT], plant.min_kw, plant.max_kw)
-        for column in range(hour.size - OBSERVED):
-            observations[row, ELAPSED + column] = hour[OBSERVED + column]
+        for column in range(_SIGNALS):
+            observations[row, ELAPSED + column] = signals[column]
+
+
+@kernel
+def start(constants: np.ndarray, calendar: np.ndarray, state: np.ndarray, observations: np.ndarray) -> None:
+    """Outputs: `state` and `observations`."""
+    plant = Plant(*to_fixed_tuple(constants, _CONSTANTS))
+    for row in range(len(state)):
+        state[row, CHARGE], state[row, OUTPUT] = plant.initial_kwh, plant.initial_kw
+    observe(constants, calendar[0], state, observations)
 
 
 @kernel
@@ -86,15 +101,21 @@ def advance(
     rewards: np.ndarray,
     info: np.ndarray,
 ) -> None:
+    """Outputs: `state` and the arrays after it. The main loop's quantities are `Lanes`."""
     plant = Plant(*to_fixed_tuple(constants, _CONSTANTS))
     price, weight = calendar[step, PRICE], plant.revenue_weight
-    for row in range(len(state)):
-        generator_kw, exchange_kw = _orders_kw(plant, state, actions, row)
-        load_kw = replay[row, step, LOAD] if len(replay) else _drawn_kw(calendar, seeds[row], step, LOAD)
-        wind_kw = replay[row, step, WIND] if len(replay) else _drawn_kw(calendar, seeds[row], step, WIND)
-        solar_kw = replay[row, step, SOLAR] if len(replay) else _drawn_kw(calendar, seeds[row], step, SOLAR)
+    weather = np.empty((3, len(state))).T
+    for source in range(3):
+        for row in range(len(replay)):
+            weather[row, source] = replay[row, step, source]
+        for row in range(len(replay), len(state)):
+            weather[np.uintp(row), source] = _drawn_kw(calendar, seeds[np.uintp(row)], step, source)
+    for row in range(0, len(state), WIDTH):
+        generator_kw, exchange_kw = _setpoints_kw(plant, state, actions, row)
+        load_kw = gather(weather, row, LOAD)
+        wind_kw, solar_kw = gather(weather, row, WIND), gather(weather, row, SOLAR)
         deficit_kw = load_kw - wind_kw - solar_kw - generator_kw - exchange_kw
-        balance = physics.settle(plant, state[row, CHARGE], deficit_kw)
+        balance = physics.settle(plant, gather(state, row, CHARGE), deficit_kw)
 
         generation, exchange = physics.order_spending(plant, price, generator_kw, exchange_kw)
         renewables = physics.renewable_spending(plant, wind_kw, solar_kw)
@@ -102,15 +123,15 @@ def advance(
         revenue = -(generation + exchange + renewables + wear)
         emitted_kg = physics.emissions_kg(plant, generator_kw, exchange_kw)
         emissions_cost, shed_cost = plant.emissions_weight * emitted_kg, plant.shed_weight * balance.shed_kw
-        rewards[row] = weight * revenue - emissions_cost - shed_cost
+        scatter(rewards, row, 0, weight * revenue - emissions_cost - shed_cost)
         values = (
-            load_kw, wind_kw, solar_kw, price, generator_kw, exchange_kw,
+            load_kw, wind_kw, solar_kw, broadcast(price), generator_kw, exchange_kw,
             balance.battery_kw, balance.battery_kwh, balance.shed_kw, balance.spilled_kw,
             physics.reliable(plant, load_kw, balance.shed_kw), revenue, emitted_kg,
             weight * generation, weight * exchange, weight * renewables, weight * wear,
             emissions_cost, shed_cost,
         )  # fmt: skip
-        for column in range(len(values)):
-            info[row, column] = values[column]
-        state[row, CHARGE], state[row, OUTPUT] = balance.battery_kwh, generator_kw
+        scatter_all(info, row, values)
+        scatter(state, row, CHARGE, balance.battery_kwh)
+        scatter(state, row, OUTPUT, generator_kw)
     observe(constants, calendar[step + 1], state, observations)

@@ -46,6 +46,7 @@ class SolarHomeModel(Model[SolarHomeSettings]):
     cost_keys = stepping.COST_KEYS
     peak_keys = ("import_kw",)
     info_keys = stepping.INFO_KEYS
+    rewrites_info = True
     state_size = 3
 
     def __init__(self, env_id: str, settings: SolarHomeSettings) -> None:

@@ -1,4 +1,7 @@
-"""One step of the solar home. Charging power is at the battery's terminals, and negative in discharge."""
+"""One step of the solar home. Charging power is at the battery's terminals, and negative in discharge.
+
+The environments pass `Lanes` for floats, so a choice that depends on the state or the action uses `where`.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mg_env.jit import inline_kernel
+from mg_env.lanes import where
 from mg_env.solar_home.settings import SolarHomeSettings
 
 IMPORT, EXPORT = range(2)  # Columns of the prices.
@@ -79,14 +83,14 @@ def clipped(value: float, low: float, high: float) -> float:
 @inline_kernel
 def change_kwh(plant: Plant, charging_kw: float) -> float:
     """What a step at this power adds to the stored energy."""
-    factor = plant.charge_efficiency if charging_kw > 0 else 1 / plant.discharge_efficiency
+    factor = where(charging_kw > 0, plant.charge_efficiency, 1 / plant.discharge_efficiency)
     return charging_kw * factor * plant.step_hours
 
 
 @inline_kernel
 def charging_kw_for(plant: Plant, added_kwh: float) -> float:
     """The inverse of `change_kwh`."""
-    factor = 1 / plant.charge_efficiency if added_kwh > 0 else plant.discharge_efficiency
+    factor = where(added_kwh > 0, 1 / plant.charge_efficiency, plant.discharge_efficiency)
     return added_kwh * factor / plant.step_hours
 
 
@@ -110,8 +114,7 @@ def flows(plant: Plant, now: Situation, charging_kw: float) -> Flows:
         min(surplus_kw, _export_limit_kw(plant, now)),
     )
     unserved_kw = shortfall_kw - import_kw
-    if unserved_kw <= _ROUNDING * (abs(now.demand_kw) + abs(charging_kw)):
-        unserved_kw = 0.0
+    unserved_kw = where(unserved_kw <= _ROUNDING * (abs(now.demand_kw) + abs(charging_kw)), 0.0, unserved_kw)
     return Flows(import_kw, export_kw, surplus_kw - export_kw, unserved_kw)
 
 
@@ -167,7 +170,7 @@ def choices_kw(plant: Plant, now: Situation, stored_kwh: float) -> tuple[float, 
 @inline_kernel
 def charging_kw_of(plant: Plant, now: Situation, stored_kwh: float, action: float) -> float:
     low, balancing, high = choices_kw(plant, now, stored_kwh)
-    return balancing + action * (high - balancing if action > 0 else balancing - low)
+    return balancing + action * where(action > 0, high - balancing, balancing - low)
 
 
 @inline_kernel

@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -69,3 +72,19 @@ def test_spawned_processes_give_the_native_results():
     ours, theirs = ([envs.reset(seed=4), *(envs.step([7]) for _ in range(6))] for envs in (native, spawned))
     spawned.close()
     assert data_equivalence(ours, theirs, exact=True)
+
+
+@pytest.mark.parametrize("env_id", [ISLANDED, "Microgrid-GridTied-v0"])
+@pytest.mark.parametrize("count", [None, 1, 11])
+def test_what_a_step_returned_never_changes_and_copies_go_their_own_way(env_id, count):
+    env = gym.make_vec(env_id, count) if count else gym.make(env_id)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(4)]
+    env.reset(seed=0)
+    first = env.step(actions[0])
+    kept, twins = copy.deepcopy(first), [copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
+    later = [env.step(action) for action in actions[1:]]
+    assert type(first[4]) is dict
+    assert data_equivalence(first, kept, exact=True)
+    for twin in twins:
+        assert data_equivalence([twin.step(action) for action in actions[1:]], later, exact=True)
