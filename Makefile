@@ -17,7 +17,15 @@ install: .venv/installed
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
 	touch $@
 
-demo: install
+# The oracle and the rules show first, as they need no torch. Training needs the package, but no extra.
+ORACLES_NEED := filelock gymnasium highspy joblib numba platformdirs psutil pydantic rich scipy
+
+demo:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -c constraints.txt $(ORACLES_NEED)
+	$(BIN)/python -m examples.demo 0
+	@echo "Next, an agent. Installing PyTorch and Stable-Baselines3 for it takes a minute."
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
 	$(BIN)/python examples/demo.py
 
 # The manual as a site, in build/docs. Any warning fails the build.

@@ -1,6 +1,7 @@
 """Speed and memory, beside peers, in one run. Use an idle machine: every figure is a median of wall time."""
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -9,11 +10,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from peers import compare_python_microgrid, compare_solvers
 from peers.timing import ISLANDED, by_turns
 
 import baselines
 import mg_env
+from mg_env.settings import flatten
+
+DISTRICT = "Microgrid-District-v0"
 
 Rows = Iterator[tuple[str, str]]
 
@@ -39,39 +44,37 @@ def stepping(env: Any, steps: int) -> Callable[[], None]:
 
 
 def step_rates() -> Rows:
-    cases = [(env_id, {}) for env_id in mg_env.env_ids()] + [("Microgrid-District-v0", {"nodes": 48})]
-    cartpole, cartpoles = (
-        stepping(gym.make("CartPole-v1"), 4000),
-        stepping(gym.make_vec("CartPole-v1", 1024), 200),
-    )
+    cases = [(env_id, {}) for env_id in mg_env.env_ids()]
+    cases += [(DISTRICT, {"nodes": 48}), (DISTRICT, {"nodes": 48, "lines": {"max_kw": 0.5}})]
+    cartpole = stepping(gym.make("CartPole-v1"), 2000)
+    cartpoles = stepping(gym.make_vec("CartPole-v1", 1024), 200)
     for env_id, settings in cases:
-        ours, theirs = medians(stepping(gym.make(env_id, **settings), 4000), cartpole, rounds=15)
-        steps = 4 if settings else 24 if "District" in env_id else 200
-        batch, their_batch = medians(
-            stepping(gym.make_vec(env_id, 1024, **settings), steps), cartpoles, rounds=15
-        )
+        steps = 97 if env_id == DISTRICT else 400  # A district's whole day, as its work follows the sun.
+        one, batch = gym.make(env_id, **settings), gym.make_vec(env_id, 1024, **settings)
+        works = stepping(one, 2000), cartpole, stepping(batch, steps), cartpoles
+        seconds = medians(*works, rounds=3 if "lines" in settings else 11)
+        ours, theirs, our_batch, their_batch = 1e6 * np.array(seconds) / (2000, 2000, steps, 200)
         yield (
-            f"{env_id} {settings or ''}",
-            f"single {4000 / ours:,.0f} steps/s, {theirs / ours:.2f} × CartPole; "
-            f"vector {1024 * steps / batch:,.0f} steps/s, "
-            f"{their_batch * steps / 200 / batch:.2f} × CartPole",
+            " ".join([env_id, *(f"{key}={value}" for key, value in flatten(settings).items())]),
+            f"one: {theirs / ours:.2f} × CartPole ({ours:.1f} and {theirs:.1f} µs); "
+            f"1,024: {their_batch / our_batch:.3g} × CartPole ({our_batch:.0f} and {their_batch:.0f} µs)",
         )
 
 
-def in_a_new_process(code: str) -> tuple[float, float]:
-    """Its seconds from the interpreter's start, and its peak memory in GB."""
+def in_a_new_process(code: str) -> float:
+    """Run code, with bytecode cached as in an installed package. Returns its peak memory in GB."""
     peak = "import re; print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
-    began = time.perf_counter()
     printed = subprocess.check_output(
-        [sys.executable, "-c", f"{code}\n{peak if sys.platform == 'linux' else 'print(0)'}"]
+        [sys.executable, "-c", f"{code}\n{peak if sys.platform == 'linux' else 'print(0)'}"],
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""},
     )
-    return time.perf_counter() - began, int(printed) * 1024 / 1e9
+    return int(printed.split()[-1]) * 1024 / 1e9
 
 
 def solvers() -> Rows:
     for method in ("dp", "rmc-grid"):
         (seconds,) = medians(lambda method=method: baselines.solve(ISLANDED, method), rounds=3)
-        peak_gb = in_a_new_process(f"import baselines; baselines.solve({ISLANDED!r}, {method!r})")[1]
+        peak_gb = in_a_new_process(f"import baselines; baselines.solve({ISLANDED!r}, {method!r})")
         yield f"Islanded {method}", f"{seconds:.2f} s, {peak_gb:.2f} GB"
     oracle = baselines.solve(ISLANDED)
     both, alone = medians(
@@ -102,17 +105,35 @@ def training() -> Rows:
     )
 
 
+def first_step(env_id: str) -> str:
+    return f"import gymnasium as gym; env = gym.make({env_id!r}); env.reset(); env.step(0)"
+
+
+def command(argument: str) -> str:
+    return f"import contextlib, mg_cli\nwith contextlib.suppress(SystemExit): mg_cli.main([{argument!r}])"
+
+
 def cold_start() -> Rows:
-    ids = (f"mg_env:{ISLANDED}", "CartPole-v1")
-    codes = [f"import gymnasium as gym; env = gym.make({one!r}); env.reset(); env.step(0)" for one in ids]
-    ours, theirs = medians(*(lambda code=code: in_a_new_process(code) for code in codes), rounds=3)
-    yield (
-        "From a new process to the first step",
-        f"{ours:.2f} s, {in_a_new_process(codes[0])[1]:.2f} GB; CartPole {theirs:.2f} s",
-    )
+    codes = {
+        "New process to first step, CartPole": first_step("CartPole-v1"),
+        "The same, with numba and pydantic": f"import numba, pydantic.fields; {first_step('CartPole-v1')}",
+        "New process to first step, Islanded": first_step(f"mg_env:{ISLANDED}"),
+        "mg-env list": command("list"),
+        "mg-env --help": command("--help"),
+    }
+    works = [lambda code=code: in_a_new_process(code) for code in codes.values()]
+    timings = by_turns(*works, rounds=5)
+    for label, (seconds, peak_gb) in zip(codes, timings, strict=True):
+        yield label, f"{seconds:.2f} s, {seconds / timings[0].seconds:.1f} × CartPole, {peak_gb:.2f} GB"
+
+
+def first_compilation() -> Rows:
     with tempfile.TemporaryDirectory() as empty:
-        seconds = in_a_new_process(f"import os; os.environ['NUMBA_CACHE_DIR'] = {empty!r}; {codes[0]}")[0]
-    yield "The same, compiling for the first time", f"{seconds:.1f} s"
+        began = time.perf_counter()
+        in_a_new_process(
+            f"import os; os.environ['NUMBA_CACHE_DIR'] = {empty!r}; {first_step(f'mg_env:{ISLANDED}')}"
+        )
+    yield "New process to first step, compiling", f"{time.perf_counter() - began:.1f} s"
 
 
 def main() -> None:
@@ -120,13 +141,14 @@ def main() -> None:
     parser.add_argument(
         "--python-microgrid", metavar="PYTHON", help="an interpreter that has python-microgrid"
     )
-    parser.add_argument("--only", action="append", help="steps, solvers, training, start or peers")
+    parser.add_argument("--only", action="append", help="steps, solvers, training, start, compile or peers")
     arguments = parser.parse_args()
     parts = {
         "steps": step_rates,
         "solvers": solvers,
         "training": training,
         "start": cold_start,
+        "compile": first_compilation,
         "peers": lambda: [*compare_solvers(), *compare_python_microgrid(arguments.python_microgrid)],
     }
     for name in arguments.only or parts:

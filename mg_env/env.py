@@ -33,12 +33,24 @@ def split_for(model: Model, split: str | Split | None, settings: Mapping[str, An
 
 
 class MicrogridEnv(gym.Env[np.ndarray, Any]):
-    """One microgrid. Its model's docstring has the actions, observations and settings.
+    """One microgrid, as `gym.make` builds it. Its model's docstring has the actions and observations.
 
-    The reward is minus the step's cost, and the horizon ends an episode with `terminated`.
-    `reset(seed=s)` plays scenario `s`; `reset(options={model.weather_key: path})` replays given weather.
-    With a `split` of "train", "validation" or "test", the seed chooses a window of the readings that the
-    site file `config` names.
+    Args:
+        env_id: An id from `env_ids()`, or a `Model`.
+        render_mode: "rgb_array" to have `render` draw the episode so far.
+        split: "train", "validation" or "test", to play measured episodes. A seed then chooses a window of
+            the readings that the site file `config` names.
+        **settings: `config`, a TOML file, and settings that win over it. `mg-env list ID` shows their keys.
+
+    Raises:
+        InputError: For an unknown id, key, split or render mode, or an impossible value.
+
+    Example:
+        >>> env = gym.make("Microgrid-Islanded-v0", battery={"capacity_kwh": 14})
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(1)
+        >>> info["generator_kw"]
+        1.0
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 12}  # noqa: RUF012
@@ -67,6 +79,19 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Begin an episode.
+
+        Args:
+            seed: The scenario, which fixes the weather whatever the policy does. Without one, a training
+                scenario follows from the last.
+            options: `{model.weather_key: path}` replays given weather, in kW, of `model.weather_shape`.
+
+        Returns:
+            The first observation, and an `info` that holds "action_mask" where actions are discrete.
+
+        Raises:
+            InputError: For a negative seed, an unknown option, or a path of the wrong shape or with NaN.
+        """
         seeds = None if seed is None else consecutive_seeds(seed, 1)
         super().reset(seed=None if seed is None else int(seed))
         self.episodes.start(seeds, options, self.np_random)
@@ -74,6 +99,17 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
         return self.episodes.batch.observations[0].copy(), info
 
     def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
+        """Play one action from the action space.
+
+        Returns:
+            The observation; the reward, which is minus the step's cost in `model.currency`; `terminated`,
+            true at the horizon; `truncated`, never true; and `info`, a new dict of the step's physical
+            values and items of cost, whose keys name their units.
+
+        Raises:
+            InputError: If the action is outside its space.
+            gymnasium.error.ResetNeeded: Before the first reset, or after the horizon.
+        """
         episodes = self.episodes
         terminated = episodes.advance(self.checked(action))
         batch = episodes.batch
@@ -105,8 +141,13 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
         return self.episodes.checked([action], beyond_box)
 
     def action_masks(self) -> np.ndarray:
-        """Which discrete actions are admissible now. At least one is."""
+        """A bool for each discrete action: whether it is admissible now. At least one is.
+
+        Raises:
+            InputError: If actions are continuous.
+        """
         return self.episodes.masks()[0]
 
     def render(self) -> Any:
+        """The episode so far as an RGB array, or None without a `render_mode`."""
         return self.episodes.frame(0) if self.render_mode else None

@@ -34,7 +34,15 @@ class Batch:
 
 
 class Model(ABC, Generic[Settings]):
-    """A control problem with fixed settings. It holds no episode's state: a `Batch` does."""
+    """A control problem with fixed settings. It holds no episode's state: a `Batch` does.
+
+    `make_model` builds one. For a model of your own, subclass this, set the attributes below, write the four
+    abstract methods, and `register` it. `examples/cistern.py` is a whole example.
+
+    Args:
+        env_id: The id that it was built for.
+        settings: A validated instance of `settings_type`.
+    """
 
     name: ClassVar[str]  # Selects the model's oracles and rules.
     settings_type: ClassVar[type[Section]]
@@ -107,14 +115,22 @@ class Model(ABC, Generic[Settings]):
 
     @property
     def discrete(self) -> bool:
+        """Whether the action space is `Discrete`, and not a `Box`."""
         return isinstance(self.action_space, spaces.Discrete)
 
     def with_settings(self, changes: Mapping[str, Any]) -> Self:
-        """This model with some keys, nested or dotted, changed."""
+        """A new model, with some keys changed.
+
+        Args:
+            changes: Nested or dotted keys, such as `{"battery.capacity_kwh": 14}`.
+
+        Raises:
+            InputError: For an unknown key or an impossible value.
+        """
         return type(self)(self.env_id, self.settings.from_layers(self.settings.model_dump(), changes))
 
     def require_same_problem(self, other: "Model", subject: str) -> None:
-        """Refuse `subject`, which was made for this model, where `other` differs from it."""
+        """Raise `InputError` if `other` differs from this model, for which `subject` was made."""
         if self.name != other.name:
             raise InputError(f"{subject} is for {self.env_id}, not for {other.env_id}")
         ours, theirs = (flatten(model.settings.model_dump()) for model in (self, other))

@@ -22,7 +22,27 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
     """Many microgrids, with the results of a `SyncVectorEnv` of single ones.
 
     `reset(seed=s)` plays scenarios `s`, `s + 1`, ... The horizon is fixed, so all episodes end together.
-    `max_episode_steps` truncates them, as Gymnasium's `TimeLimit` does. `split` is as in `MicrogridEnv`.
+    `gym.make_vec` builds it. Kernels play eight episodes at once, so a multiple of eight wastes nothing.
+
+    Args:
+        env_id: An id from `env_ids()`, or a `Model`.
+        num_envs: How many episodes to play together.
+        render_mode: "rgb_array" to have `render` draw each episode so far.
+        autoreset_mode: When episodes that have ended begin again, as Gymnasium defines it.
+        max_episode_steps: Truncates the episodes, as Gymnasium's `TimeLimit` does.
+        split: As in `MicrogridEnv`.
+        **settings: As in `MicrogridEnv`.
+
+    Raises:
+        InputError: For an unknown id, key or mode, an impossible value, or more episodes than memory holds.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("Microgrid-Islanded-v0", num_envs=1024)
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations, rewards, terminated, truncated, info = envs.step(envs.action_space.sample())
+        >>> info["generator_kw"].shape
+        (1024,)
     """
 
     metadata = {**MicrogridEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -63,6 +83,15 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Begin all episodes, and return their observations and `info`.
+
+        Args:
+            seed: The first of consecutive scenarios, or one for each episode.
+            options: `{model.weather_key: paths}` replays one path, in kW, in all episodes, or one in each.
+
+        Raises:
+            InputError: For bad seeds or paths, or a "reset_mask" that leaves an episode out.
+        """
         options = dict(options or {})
         if not np.all(options.pop("reset_mask", True)):
             raise InputError("these episodes run in step, so reset_mask must select all of them")
@@ -72,6 +101,7 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         return self.episodes.batch.observations.copy(), self._mask_info()
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """`MicrogridEnv.step` with a row for each episode. Later steps change none of the arrays."""
         episodes, count = self.episodes, self.num_envs
         truncated = np.zeros(count, np.bool_)
         if self.autoreset_mode is AutoresetMode.NEXT_STEP and episodes.started and not episodes.running:
@@ -123,6 +153,7 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         setattr(self, name, values)
 
     def render(self) -> Any:
+        """An RGB array for each episode, or None without a `render_mode`."""
         return tuple(map(self.episodes.frame, range(self.num_envs))) if self.render_mode else None
 
     def _restart(self) -> tuple[np.ndarray, dict[str, Any]]:

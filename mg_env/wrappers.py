@@ -54,6 +54,19 @@ class ActionMask(MicrogridWrapper, gym.utils.RecordConstructorArgs):
     It also clips a finite action that is outside the box. `info["action_overridden"]` says when it did
     either. Given a vector environment, it makes a `VectorActionMask`. Wrappers that change actions go
     outside this one.
+
+    Args:
+        env: A microgrid from `gym.make` or `gym.make_vec`, under any wrappers that leave actions alone.
+
+    Raises:
+        InputError: If `env` is no microgrid, or a wrapper around it changes actions.
+
+    Example:
+        >>> settings = {"demand.initial_kw": 5, "battery.initial_soc": 0}
+        >>> env = ActionMask(gym.make("Microgrid-Islanded-v0", **settings))
+        >>> observation, info = env.reset(seed=0)
+        >>> env.step(0)[4]["action_overridden"]  # The generator may not stay off.
+        True
     """
 
     def __new__(cls, env: Any = None) -> Any:
@@ -79,7 +92,16 @@ class ActionMask(MicrogridWrapper, gym.utils.RecordConstructorArgs):
 
 
 class VectorActionMask(MicrogridVectorWrapper):
-    """The twin of `ActionMask` for a native vector environment."""
+    """The twin of `ActionMask` for a native vector environment.
+
+    `info["action_overridden"]` has a bool for each episode, and `admitted` holds the actions as played.
+
+    Args:
+        env: A microgrid from `gym.make_vec`, under any wrappers that leave actions alone.
+
+    Raises:
+        InputError: If `env` is no native vector microgrid, or a wrapper around it changes actions.
+    """
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env, "ActionMask")
@@ -104,7 +126,12 @@ class UnservedEnergyCost(MicrogridWrapper, gym.utils.RecordConstructorArgs):
     """Gives the step's unserved energy, in kWh, as the `info["cost"]` that constrained RL reads.
 
     The reward stays as it is. Given a vector environment, it makes a `VectorUnservedEnergyCost`.
-    Raises `InputError` if `env` is no microgrid.
+
+    Args:
+        env: A microgrid from `gym.make` or `gym.make_vec`, under any wrappers.
+
+    Raises:
+        InputError: If `env` is no microgrid.
     """
 
     def __new__(cls, env: Any = None) -> Any:
@@ -122,7 +149,14 @@ class UnservedEnergyCost(MicrogridWrapper, gym.utils.RecordConstructorArgs):
 
 
 class VectorUnservedEnergyCost(MicrogridVectorWrapper):
-    """The twin of `UnservedEnergyCost` for a native vector environment. Every step has a cost."""
+    """The twin of `UnservedEnergyCost` for a native vector environment. Every step has a cost.
+
+    Args:
+        env: A microgrid from `gym.make_vec`, under any wrappers.
+
+    Raises:
+        InputError: If `env` is no native vector microgrid.
+    """
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env, "UnservedEnergyCost")

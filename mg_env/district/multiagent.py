@@ -23,6 +23,14 @@ class DistrictParallelEnv(ParallelEnv):
     An agent sees the clock, its own stocks and its own demands; `state()` is the whole observation.
     The rewards sum to the district's. They are equal shares, or with `shared_reward=False` each house's
     own costs, which include half of those of its lines.
+
+    Args:
+        shared_reward: Whether each agent gets an equal share of the district's reward.
+        render_mode: "rgb_array" to have `render` draw the district.
+        **settings: As in `MicrogridEnv`.
+
+    Raises:
+        InputError: For an unknown key or an impossible value.
     """
 
     metadata = {**MicrogridEnv.metadata, "name": "microgrid_district_v0"}  # noqa: RUF012
