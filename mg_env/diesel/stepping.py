@@ -10,7 +10,7 @@ from mg_env.diesel import physics
 from mg_env.diesel.physics import Plant, Situation
 from mg_env.jit import inline_kernel, kernel
 from mg_env.lane_arrays import append_mask, gather, scatter, scatter_all, scatter_masks
-from mg_env.lanes import WIDTH, Lanes, broadcast, where
+from mg_env.lanes import WIDTH, Lanes, any_lane, broadcast, where
 
 DEMAND, CHARGE, RUNNING = range(3)  # Columns of the state, and the first ones of an observation.
 ELAPSED, DAY_SINE, DAY_COSINE = range(3, 6)
@@ -73,8 +73,11 @@ def observe(
         observations[row, ELAPSED] = elapsed
         observations[row, DAY_SINE] = sine
         observations[row, DAY_COSINE] = cosine
+    masks.fill(True)
     for row in range(0, len(state) if masks.size else 0, WIDTH):
         now, recent = _situations(plant, state, row), broadcast(0.0)
+        if not any_lane(now.needed_kw > 0):
+            continue
         for first in range(0, masks.shape[1], 8):
             end = min(first + 8, masks.shape[1])
             for action in range(first, end):
