@@ -16,6 +16,7 @@ nav:
       - Enter the leaderboard: leaderboard.md
       - Fit your own site: own-data.md
       - Measured episodes and backtests: backtests.md
+      - Design a plant: design.md
       - Run a study: studies.md
       - Add a model: adding-a-model.md
       - Contribute: contributing.md

@@ -1,10 +1,10 @@
 """The studies that go with a design: nearby sizes, other prices, and other dispatch."""
 
-import functools
-
 from baselines.core.resources import thread_map
 from baselines.plant_design.dispatch import Evaluation, evaluate, priced
+from baselines.plant_design.problem import Problem
 from baselines.plant_design.search import Trials, cheapest, neighbours
+from baselines.plant_design.settings import Sizes
 from baselines.studies.result import Row
 from mg_env import InputError
 
@@ -20,6 +20,14 @@ def figures_of(one: Evaluation) -> Row:
         "generator_hours": one.year.generator_hours,
         "meets_limit": one.meets_limit,
     }
+
+
+def grid_only_npc(problem: Problem) -> float | None:
+    """What a home would pay with no plant, if its grid connection meets the limit."""
+    if not len(problem.prices):
+        return None
+    bare = evaluate(problem, Sizes(), problem.plant_type.rules[0])
+    return bare.npc if bare.meets_limit else None
 
 
 def around(trials: Trials, best: Evaluation) -> list[Row]:
@@ -64,10 +72,9 @@ def other_dispatch(trials: Trials, best: Evaluation, notes: list[str]) -> list[R
 
     results = thread_map(attempt, problem.methods, "Comparing dispatch")
     notes += [one for one in results if isinstance(one, str)]
-    row = functools.partial(_dispatch_row, best)
-    rows = [row(one, own_sizes=False) for one in results if not isinstance(one, str)]
+    rows = [_dispatch_row(best, one, own_sizes=False) for one in results if not isinstance(one, str)]
     optima = [trials.best(rule) for rule in problem.plant_type.rules if rule != best.method]
-    return rows + [row(one, own_sizes=True) for one in optima if one]
+    return rows + [_dispatch_row(best, one, own_sizes=True) for one in optima if one]
 
 
 def _dispatch_row(best: Evaluation, one: Evaluation, own_sizes: bool) -> Row:

@@ -21,6 +21,7 @@ from mg_env.files import write_text
 from mg_env.settings import merge
 
 _AT_THE_EDGE = 0.02  # A size within this share of an end of its range.
+_TRIFLE = 1e-4  # Of the NPC.
 _CURRENCIES_LIKE_EUROS = ("€", "$", "£", "EUR", "USD", "GBP", "CHF")
 
 
@@ -39,6 +40,7 @@ class Design(Findings):
         meets_limit: Whether that is within `design.max_unserved_share`. Only pinned sizes can miss it.
         generator_hours: Its running hours in a year.
         renewable_share: One less the generator's or the imported energy over the served energy; at least 0.
+        grid_only_npc: For a home, the NPC with no battery and no panels, if the grid alone meets the limit.
         yearly: A year's energies in kWh, the battery's cycles, and any litres of fuel and starts.
         costs: A row for each part, with its present costs by kind and its life in years.
         months: A row for each month of the record, with its energies in kWh.
@@ -113,10 +115,10 @@ def design(
     Example:
         >>> import baselines, mg_env
         >>> mg_env.fit_site("examples/hamlet.csv").save("hamlet.toml")
-        >>> on_sale = {"generator_kw": [10, 15], "battery_kwh": [40, 80, 160], "solar_kw": 50}
+        >>> on_sale = {"generator_kw": [10, 15], "battery_kwh": [60, 120, 240], "solar_kw": 50}
         >>> found = baselines.design("hamlet.toml", sizes=on_sale, design={"discount_rate": 0.08})
         >>> found.sizes["battery_kwh"], found.meets_limit
-        (80.0, True)
+        (120.0, True)
         >>> page, table = found.save("report")
     """
     return design_site(config, method, sizes or {}, settings)
@@ -144,11 +146,21 @@ def design_site(
     except KeyboardInterrupt:
         interrupted, unfinished = True, "the comparisons are incomplete"
         if best is None:
-            if (best := trials.best(method) or trials.best(*problem.plant_type.rules)) is None:
+            # Early in a search, a rule's optimum is far better than the few designs tried under dp.
+            rules = () if method in problem.plant_type.rules else problem.plant_type.rules
+            if (best := trials.best(method, *rules)) is None:
                 raise
             unfinished = f"this is only the best design so far, under {best.method}"
         cautions.insert(0, f"The work was interrupted, so {unfinished}.")
     cautions += _warnings(problem, best)
+    if (
+        best.method == "dp"
+        and (ruled := trials.best(*problem.plant_type.rules))
+        and ruled.npc < best.npc - _TRIFLE * abs(best.npc)
+    ):
+        cautions.append(
+            f"On these readings the {ruled.method} rule, at its own best sizes, costs less than dp."
+        )
     for caution in cautions:
         warnings.warn(caution, stacklevel=3)
 
@@ -166,6 +178,7 @@ def design_site(
         sizes=best.sizes._asdict(),
         **analysis.figures_of(best),
         renewable_share=max(0.0, 1 - best.year.supply_kwh / served_kwh) if best.lcoe < math.inf else 0.0,
+        grid_only_npc=analysis.grid_only_npc(problem),
         yearly=yearly,
         costs=accounts.cost_rows(problem, best),
         months=accounts.month_rows(problem.profiles, flows),
@@ -192,16 +205,20 @@ def _best_design(trials: Trials, method: str) -> Evaluation:
     if method == "dp":  # A record that is too short for it is refused before the rules' searches.
         trials.evaluate(method, [problem.largest])
     # Rules are cheap to play. Their optima are a start, and what the design is compared with.
-    optima = {rule: search(trials, rule) for rule in problem.plant_type.rules}
+    rules = sorted(problem.plant_type.rules, key=lambda rule: rule != method)
+    optima = {rule: search(trials, rule) for rule in rules}
     starts = [one.sizes for one in sorted(filter(None, optima.values()), key=lambda one: one.npc)]
     if best := optima[method] if method in optima else search(trials, method, starts):
         return best
     (largest,) = trials.evaluate(method, [problem.largest])
     sizes = ", ".join(f"{key}={size:g}" for key, size in largest.sizes._asdict().items())
+    other_ways = "".join(
+        f"; or choose {rule}, which meets it" for rule in [one for one in rules if optima[one]][:1]
+    )
     raise InputError(
         f"no size meets design.max_unserved_share = {problem.design.max_unserved_share:g}: under {method}, "
         f"even the largest plant ({sizes}) leaves {largest.unserved_share:.3g} of the load unserved. "
-        "Allow larger sizes, or raise the limit"
+        f"Allow larger sizes, or raise the limit{other_ways}"
     )
 
 

@@ -159,22 +159,32 @@ def _week(found: Findings) -> Figure:
 
 
 def _around(found: Findings) -> Figure:
-    groups = _grouped(found.around, "size")
-    figure = rendering.new_figure(_WIDTH_INCHES, 3.0)
-    panels = figure.subplots(1, len(groups), squeeze=False, sharey=True)[0]
-    for axes, (key, rows) in zip(panels, groups.items(), strict=True):
-        sizes, costs, meets = (
-            np.array([row[column] for row in rows]) for column in ("value", "npc", "meets_limit")
-        )
-        axes.plot(sizes, costs, color=_GREY)
-        axes.plot(sizes[meets], costs[meets], "o", color=rendering.BATTERY, ms=5, label="Meets the limit")
-        if not meets.all():
-            axes.plot(sizes[~meets], costs[~meets], "x", color=rendering.GENERATOR, label="Too much unserved")
-        axes.plot(found.sizes[key], found.npc, "*", color=rendering.DEMAND, ms=13, label="This design")
-        axes.set_xlabel("{} ({})".format(*SIZE_NAMES[key]))
-        axes.xaxis.set_major_locator(MaxNLocator(4))
-        _finish(axes, f"NPC ({found.currency})" if axes is panels[0] else "")
-    _legend(figure, *panels)
+    groups, limit_percent = _grouped(found.around, "size"), 100 * found.inputs["design.max_unserved_share"]
+    heights = [2.0] if all(row["meets_limit"] for row in found.around) else [2.0, 1.2]
+    figure = rendering.new_figure(_WIDTH_INCHES, 1 + sum(heights))
+    panels = figure.subplots(
+        len(heights), len(groups), squeeze=False, sharex="col", sharey="row", height_ratios=heights
+    )
+    for column, (key, rows) in zip(panels.T, groups.items(), strict=True):
+        sizes, meets = (np.array([row[name] for row in rows]) for name in ("value", "meets_limit"))
+        lines = ((f"NPC ({found.currency})", "npc", 1), ("Unserved (%)", "unserved_share", 100))
+        for axes, (label, name, scale) in zip(column, lines, strict=False):
+            values = scale * np.array([row[name] for row in rows])
+            axes.plot(sizes, values, color=_GREY)
+            axes.plot(
+                sizes[meets], values[meets], "o", color=rendering.BATTERY, ms=5, label="Meets the limit"
+            )
+            if not meets.all():
+                axes.plot(sizes[~meets], values[~meets], "x", color=rendering.GENERATOR, label="Misses it")
+            chosen = scale * getattr(found, name)
+            axes.plot(found.sizes[key], chosen, "*", color=rendering.DEMAND, ms=13, label="This design")
+            _finish(axes, label if axes in panels[:, 0] else "")
+        if len(column) > 1 and limit_percent:
+            column[1].axhline(limit_percent, color=rendering.GENERATOR, linewidth=0.8, linestyle="--")
+            column[1].set_ylim(-0.2 * limit_percent, 4 * limit_percent)
+        column[-1].set_xlabel("{} ({})".format(*SIZE_NAMES[key]))
+        column[-1].xaxis.set_major_locator(MaxNLocator(4))
+    _legend(figure, *panels[0])
     return figure
 
 

@@ -31,6 +31,7 @@ class Findings:
     meets_limit: bool
     generator_hours: float
     renewable_share: float
+    grid_only_npc: float | None
     yearly: Row
     costs: list[Row]
     months: list[Row]
@@ -46,6 +47,9 @@ class Findings:
     designs_tried: int
     interrupted: bool
     flows: dict[str, np.ndarray]
+
+    def __repr__(self) -> str:
+        return f"<Design {self.sizes} under {self.method}: NPC {self.npc:,.0f}, LCOE {self.lcoe:.4g}>"
 
     def to_dict(self) -> dict[str, Any]:
         """Every field but `flows`, as `mg-env design --json` prints them."""

@@ -74,7 +74,7 @@ class Island(Plant):
         fuel = self.refill[1] * plant.charge_efficiency
         minding = copy.copy(self)
         shadow_price = fuel + (yearly + hourly * running_hours) / shortage_hours
-        minding._plant = plant._replace(unserved_cost=max(shadow_price, 2 * (fuel + hourly)))
+        minding._plant = plant._replace(unserved_cost=max(shadow_price, 2 * (fuel + hourly)) or 1.0)
         return minding
 
     def running_cost(self, year: Operation) -> float:

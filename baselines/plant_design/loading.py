@@ -32,6 +32,7 @@ _PLANTS: dict[str, type[Plant]] = {"diesel": Island, "solar_home": Home}
 _KINDS = {"diesel": "an island, with no grid", "solar_home": "a home behind a meter, under a tariff"}
 # Default ranges end at so many peak loads, days of the mean load, and times the yearly load in output.
 _PEAKS, _BATTERY_DAYS, _YEARLY_LOADS = 1.25, 5.0, 6.0
+_TRIFLE = 0.002  # Of such a range.
 _HOW_TO_GIVE = {
     "solar": "give readings with a column of solar output, or one per installed kW",
     "wind": "name a column of wind speed in data.read.wind_speed, or give one of a turbine's output",
@@ -142,7 +143,7 @@ def _model_settings(model_name: str, stated: dict[str, Any], step_hours: float) 
         flat.get("generator.max_kw", defaults.generator.max_kw),
         flat.get("battery.capacity_kwh", defaults.battery.capacity_kwh),
     )
-    if all(type(size) in (int, float) for size in pattern):
+    if all(type(size) in (int, float) for size in pattern) and pattern[0] > 0 <= pattern[1]:
         base |= island_guesses(*pattern)
         if flat.get("fuel.curve") == "power":
             del base["fuel.coefficients"]
@@ -194,13 +195,19 @@ def _spans(
     for key, part in zip(Sizes._fields, PARTS, strict=True):
         choice, default_high = getattr(design.sizes, key), float(f"{widest[part]:.2g}")
         if choice is None:
-            spans[key], is_wanted = Span(0.0, default_high), bool(stated.get(part))
+            spans[key], is_wanted = (
+                Span(0.0, default_high, (), _TRIFLE * default_high),
+                bool(stated.get(part)),
+            )
         elif choice.values:
             values = tuple(np.unique(choice.values).tolist())
             spans[key], is_wanted = Span(values[0], values[-1], values), values[-1] > 0
         else:
             high = max(default_high, 2 * choice.min) if choice.max is None else choice.max
-            spans[key], is_wanted = Span(choice.min, high), choice.max != 0
+            spans[key], is_wanted = (
+                Span(choice.min, high, (), _TRIFLE * min(high, default_high)),
+                choice.max != 0,
+            )
         if is_wanted and not widest[part]:
             if part != "generator":
                 raise InputError(

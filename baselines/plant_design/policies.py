@@ -22,7 +22,8 @@ from mg_env.chain import DemandChain, slot_of
 from mg_env.limits import require_memory
 
 _NODES, _HINDSIGHT_NODES = 33, 129  # Of stored energy.
-_HINDSIGHT_REFINEMENTS = 4  # Of the price of wear.
+_THOROUGH_ROUNDS = 3  # Of seeking the price of wear.
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly, whatever their number.
 _COST = attrgetter("cost")
 _FEWEST_DAYS_AHEAD, _MOST_DAYS_AHEAD = 2, 7
 _SAMPLED_WEEKS = 4  # Where each week needs a solve of its own, wear is priced on one in so many.
@@ -87,14 +88,20 @@ def hindsight_policy(problem: Problem, sizes: Sizes) -> Policy:
         table = fitting.plant.solve(outlook, wear, steps.size, _HINDSIGHT_NODES)
         return lambda week: Guide(table, steps[week], np.zeros(week.stop - week.start), wear)
 
-    return fitting.paying_for_wear(along_the_path, _HINDSIGHT_REFINEMENTS)
+    return fitting.paying_for_wear(along_the_path, thorough=True)
 
 
 class _Trial(NamedTuple):
     cost: float  # In a year, with the wear that shortens lives.
     policy: Policy
+    guides: Guides
     prices: np.ndarray  # Of wear, as the policy sees them.
     excess: np.ndarray  # The yearly use beyond that which is free.
+
+
+def _crossing(cheap: _Trial, dear: _Trial, part: int) -> float:
+    """How far from one trial to the other a part's excess use would be zero, if it were linear."""
+    return float(cheap.excess[part] / (cheap.excess[part] - dear.excess[part]))
 
 
 class _Fitting:
@@ -115,7 +122,7 @@ class _Fitting:
         self.plant = problem.plant(sizes).minding_shortage(hours * short_steps, hours * deficit_steps / 2)
 
     def paying_for_wear(
-        self, solve: Callable[[Wear], Guides], refinements: int = 1, stride: int = 1
+        self, solve: Callable[[Wear], Guides], stride: int = 1, thorough: bool = False
     ) -> Policy:
         """The policy that pays for the wear that it causes, as judged on every `stride`th of the weeks.
 
@@ -129,28 +136,36 @@ class _Fitting:
             economics.free_use(design, self._sizes),
         )
 
-        def tried(prices: np.ndarray) -> _Trial:
-            guides = solve(Wear(*prices))
-
+        def tried(prices: np.ndarray, guides: Guides) -> _Trial:
             def policy(steps: slice, state: np.ndarray, trajectory: np.ndarray) -> None:
                 self.plant.play_guide(guides(steps), rows[steps], self.demand_kw[steps], state, trajectory)
 
             year = self._year_like(policy, weeks)
             excess = np.array([year.generator_hours, year.throughput_kwh]) - free
-            return _Trial(self.plant.running_cost(year) + full @ excess.clip(min=0), policy, prices, excess)
+            cost = self.plant.running_cost(year) + full @ excess.clip(min=0)
+            return _Trial(cost, policy, guides, prices, excess)
 
-        best = dear = tried(full)
+        def at(prices: np.ndarray) -> _Trial:
+            return tried(prices, solve(Wear(*prices)))
+
+        dear = at(full)
         if not (ages_first := (dear.excess < 0) & (full > 0)).any():
+            return dear.policy
+        cheap = at(np.where(ages_first, 0.0, full))
+        best = min(dear, cheap, key=_COST)
+        if not (between := ages_first & (cheap.excess > 0)).any():
             return best.policy
-        cheap = tried(np.where(ages_first, 0.0, full))
-        best, between = min(best, cheap, key=_COST), ages_first & (cheap.excess > 0)
-        low, high = (np.array([one.prices, one.excess]) for one in (cheap, dear))
-        for _ in range(refinements if between.any() else 0):
-            shares = np.divide(low[1], low[1] - high[1], out=np.zeros(2), where=between)
-            trial = tried(low[0] + shares * (high[0] - low[0]))
+        part = np.flatnonzero(between)[-1]  # The battery leads, if both parts are at that point.
+        for _ in range(_THOROUGH_ROUNDS if thorough else 1):
+            trial = at(cheap.prices + _crossing(cheap, dear, part) * between * (dear.prices - cheap.prices))
             best = min(best, trial, key=_COST)
-            for end, moves in ((low, between & (trial.excess > 0)), (high, between & (trial.excess <= 0))):
-                end[:, moves] = trial.prices[moves], trial.excess[moves]
+            cheap, dear = (trial, dear) if trial.excess[part] > 0 else (cheap, trial)
+        if thorough:
+            # Under a tariff, use jumps at the price that ends a daily trade. Only a mix meets it there.
+            share = _crossing(cheap, dear, part)
+            dear_firsts = {steps.start for index, steps in enumerate(weeks) if index * _GOLDEN % 1 < share}
+            mixed = tried(full, lambda steps: (dear if steps.start in dear_firsts else cheap).guides(steps))
+            best = min(best, mixed, key=_COST)
         return best.policy
 
     def _year_like(self, policy: Policy, weeks: list[slice]) -> Operation:

@@ -20,6 +20,7 @@ class Span(NamedTuple):
     low: float
     high: float
     values: tuple[float, ...] = ()
+    trifle: float = 0.0  # In a range from zero, a smaller size than this is none.
 
     @property
     def is_free(self) -> bool:
@@ -29,6 +30,8 @@ class Span(NamedTuple):
         """The size that can be chosen and is nearest to this one."""
         if self.values:
             return min(self.values, key=lambda value: abs(value - size))
+        if size < self.trifle and not self.low:
+            return 0.0
         return min(max(float(f"{size:.{_DIGITS}g}"), self.low), self.high)
 
     def size_at(self, position: float) -> float:

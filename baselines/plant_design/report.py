@@ -68,8 +68,12 @@ def _percent(share: float) -> str:
     return f"{number(100 * share, 3 if share >= 0.01 else 2)}%"
 
 
-def _lcoe(lcoe: float) -> str:
-    return number(lcoe, 4) if math.isfinite(lcoe) else "none served"
+def _lcoe(lcoe: float, unit: str = "") -> str:
+    return number(lcoe, 4) + unit if math.isfinite(lcoe) else "none served"
+
+
+def _unserved(row: Row) -> str:
+    return _percent(row["unserved_share"]) + ("" if row["meets_limit"] else " (over)")
 
 
 def _size_keys(found: Findings) -> list[str]:
@@ -86,16 +90,18 @@ def headline(found: Findings) -> list[tuple[str, str]]:
     sizes = [
         (SIZE_NAMES[key][0], f"{_size(found.sizes[key])} {SIZE_NAMES[key][1]}") for key in _size_keys(found)
     ]
-    return [
-        *sizes,
-        ("Net present cost", f"{_whole(found.npc)} {found.currency}"),
-        ("Levelised cost", _lcoe(found.lcoe) + f" {found.currency}/kWh" * math.isfinite(found.lcoe)),
-        ("First purchase", f"{_whole(sum(row['purchase'] for row in found.costs))} {found.currency}"),
-        ("Renewable share", _percent(found.renewable_share)),
-        ("Unserved share", _percent(found.unserved_share)),
-        *[("Generator runs", f"{_whole(found.generator_hours)} h a year")]
-        * (found.sizes["generator_kw"] > 0),
-    ]
+    figures = {
+        "Net present cost": f"{_whole(found.npc)} {found.currency}",
+        "Levelised cost": _lcoe(found.lcoe, f" {found.currency}/kWh"),
+        "First purchase": f"{_whole(sum(row['purchase'] for row in found.costs))} {found.currency}",
+        "Renewable share": _percent(found.renewable_share),
+        "Unserved share": _percent(found.unserved_share),
+    }
+    if found.sizes["generator_kw"]:
+        figures["Generator runs"] = f"{_whole(found.generator_hours)} h a year"
+    if found.grid_only_npc is not None:
+        figures["Saving over grid only"] = f"{_whole(found.grid_only_npc - found.npc)} {found.currency}"
+    return [*sizes, *figures.items()]
 
 
 def dispatch_table(found: Findings) -> Table:
@@ -109,7 +115,7 @@ def dispatch_table(found: Findings) -> Table:
             _whole(row["npc"]),
             f"{100 * row['extra_npc'] / abs(found.npc):+z.1f}%" if row["extra_npc"] and found.npc else "",
             _lcoe(row["lcoe"]),
-            _percent(row["unserved_share"]) + " (over)" * (not row["meets_limit"]),
+            _unserved(row),
             *[_whole(row["generator_hours"])] * has_generator,
         ]
         for row in found.dispatch
@@ -133,7 +139,9 @@ def _life(years: float | None) -> str:
 
 def _month_table(found: Findings) -> Table:
     keys = [key for key in found.months[0] if key.endswith("_kwh") and any(row[key] for row in found.months)]
-    names = [key.removesuffix("_kwh").replace("_", " ").capitalize() for key in keys]
+    names = [
+        key.removesuffix("_kwh").replace("battery_loss", "into battery, net").capitalize() for key in keys
+    ]
     rows = [[row["month"], *(_whole(row[key]) for key in ("hours", *keys))] for row in found.months]
     return Table(["Month", "Hours", *names], rows)
 
@@ -145,12 +153,13 @@ def _sensitivity_table(found: Findings) -> Table:
             f"{row['price'].capitalize()} at {row['factor']:.0%}",
             _whole(row["npc"]),
             _lcoe(row["lcoe"]),
+            _unserved(row),
             *([_whole(row["resized_npc"]), *(_size(row[key]) for key in keys)] if keys else []),
         ]
         for row in found.sensitivity
     ]
     resized = ["NPC, resized", *_size_header(keys)] if keys else []
-    return Table(["Price", f"NPC ({found.currency})", "LCOE", *resized], rows)
+    return Table(["Price", f"NPC ({found.currency})", "LCOE", "Unserved", *resized], rows)
 
 
 def _range_text(span: Row) -> str:

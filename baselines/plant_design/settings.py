@@ -1,5 +1,7 @@
 """The [design] table of a site file: the project, the sizes to choose from, and what each part costs."""
 
+import math
+from numbers import Real
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -40,17 +42,27 @@ class SizeChoice(Section):
 class SizeChoices(Section):
     """The table `design.sizes`. A part that is left out gets a wide range, if the site can have it."""
 
-    generator_kw: SizeChoice | None = Field(default=None, description="The generator's rating")
-    battery_kwh: SizeChoice | None = Field(default=None, description="The battery's capacity")
-    solar_kw: SizeChoice | None = Field(default=None, description="The rating of all the panels")
-    wind_kw: SizeChoice | None = Field(default=None, description="The rating of all the turbines")
+    generator_kw: SizeChoice | None = Field(
+        default=None, description="The generator's rating: a number, a list, or a table of min and max"
+    )
+    battery_kwh: SizeChoice | None = Field(default=None, description="The battery's capacity, likewise")
+    solar_kw: SizeChoice | None = Field(default=None, description="The rating of all the panels, likewise")
+    wind_kw: SizeChoice | None = Field(default=None, description="The rating of all the turbines, likewise")
 
     @field_validator("*", mode="before")
     @classmethod
     def _from_a_number_or_a_list(cls, value: Any) -> Any:
         if isinstance(value, dict | SizeChoice) or value is None:
             return value
-        return {"values": value if isinstance(value, list | tuple | np.ndarray) else [value]}
+        values = list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+        if not values or not all(
+            isinstance(one, Real) and not isinstance(one, bool) and 0 <= float(one) < math.inf
+            for one in values
+        ):
+            raise ValueError(
+                f"must be a size of zero or more, a list of such, or min and max, not {value!r:.60}"
+            )
+        return {"values": [float(one) for one in values]}
 
 
 class Part(Section):
@@ -145,7 +157,7 @@ class DesignSettings(Section):
 
     name: str | None = Field(default=None, description="The report's title; by default, the file's name")
     model: Literal["diesel", "solar_home"] | None = Field(
-        default=None, description="An island or a home; by default, what the site file describes"
+        default=None, description="diesel for an island, or solar_home; by default, the site file's"
     )
     years: int = Field(default=25, ge=1, le=200, description="The project's life")
     discount_rate: float = Field(default=0.05, gt=-0.5, lt=1, description="The real rate, as in 0.05 for 5%")
@@ -155,8 +167,8 @@ class DesignSettings(Section):
     confirmed: tuple[str, ...] = Field(
         default=(), description="Keys or tables whose values are yours, though they equal our guesses"
     )
-    sizes: SizeChoices = Field(default=SizeChoices(), description="The sizes to choose from")
-    generator: GeneratorCosts = Field(default=GeneratorCosts(), description="What a generator costs")
-    battery: BatteryCosts = Field(default=BatteryCosts(), description="What a battery costs")
-    solar: SolarCosts = Field(default=SolarCosts(), description="What solar panels cost")
-    wind: WindCosts = Field(default=WindCosts(), description="What wind turbines cost, and their power curve")
+    sizes: SizeChoices = SizeChoices()
+    generator: GeneratorCosts = GeneratorCosts()
+    battery: BatteryCosts = BatteryCosts()
+    solar: SolarCosts = SolarCosts()
+    wind: WindCosts = WindCosts()

@@ -46,7 +46,21 @@ def study_kind(name: str) -> Kind:
 
 
 def study(name: str, env: Any = None, episodes: int = 1000, **options: Any) -> Study:
-    """Run a study on an environment or an id; by default, on the one that its paper used."""
+    """Solve a model over a range of settings, and compare the results.
+
+    Args:
+        name: "battery", "penetration", "start-cost", "curtailment", "deterministic", "regression", "tank"
+            or "sweep".
+        env: An environment or an id; by default, the one that the study's paper used.
+        episodes: How many scenarios each variant is scored on.
+        options: The study's own, such as `values`.
+
+    Returns:
+        Its table, figures and finding.
+
+    Raises:
+        InputError: If the name or an option is unknown or impossible, or the study is for another model.
+    """
     return run_study(
         name, make_model(study_kind(name).default_env if env is None else env), episodes, options
     )

@@ -17,6 +17,15 @@ Row = dict[str, Any]  # A column named "x_ci95" holds the 95% half-width of the 
 
 @dataclass(frozen=True)
 class Study:
+    """The result of `study`.
+
+    Attributes:
+        name: The study's.
+        rows: One for each variant. A column "x_ci95" holds the half-width of the 95% interval of "x".
+        figures: Matplotlib figures, by name.
+        finding: The conclusion in a sentence, if the study draws one.
+    """
+
     name: str
     rows: list[Row]
     figures: dict[str, "Figure"]
@@ -28,7 +37,11 @@ class Study:
         return header, [[_text(row, key) for key in header] for row in self.rows]
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write NAME.csv and the figures."""
+        """Write NAME.csv and the figures into `folder`, and return their paths.
+
+        Raises:
+            InputError: If a file cannot be written.
+        """
         from mg_env.rendering import save_figure
 
         paths = [Path(folder, f"{self.name}.csv"), *(Path(folder, f"{name}.png") for name in self.figures)]

@@ -23,9 +23,9 @@ _LONGEST_HOURS, _MOST_STEPS = 960.0, 3840
 
 
 class BatteryOptions(Values):
-    price_per_kwh: float = Field(default=400.0, gt=0)
-    cycle_life: float = Field(default=4000.0, gt=0)  # Full cycles, after which a battery is replaced.
-    years: float = Field(default=10.0, gt=0)
+    price_per_kwh: float = Field(default=400.0, gt=0, description="The price of a kWh of battery")
+    cycle_life: float = Field(default=4000.0, gt=0, description="The full cycles after which it is replaced")
+    years: float = Field(default=10.0, gt=0, description="The years over which costs are added up")
 
 
 def battery(model: DieselModel, episodes: int, options: BatteryOptions) -> Study:

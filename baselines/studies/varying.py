@@ -17,8 +17,12 @@ _MOST_VALUES = 1000
 
 
 class Values(Section):
-    # By default, around the site's own.
-    values: tuple[float, ...] | None = Field(default=None, min_length=1, max_length=_MOST_VALUES)
+    values: tuple[float, ...] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=_MOST_VALUES,
+        description="The values to try; by default, multiples of the site's own",
+    )
 
     def or_multiples(self, own: float, factors: Sequence[float]) -> list[float]:
         return sorted(set(self.values or (float(f"{own * factor:.4g}") for factor in factors)))
@@ -45,9 +49,9 @@ def saving_columns(ours: Report, theirs: Report) -> Row:
 
 
 class SweepOptions(Section):
-    key: str
-    values: tuple[Any, ...] = Field(min_length=1, max_length=_MOST_VALUES)
-    methods: tuple[str, ...] = ()  # By default, the oracle.
+    key: str = Field(description="The dotted key of the setting to vary")
+    values: tuple[Any, ...] = Field(min_length=1, max_length=_MOST_VALUES, description="The values to try")
+    methods: tuple[str, ...] = Field(default=(), description="The methods to score; by default, the oracle")
 
 
 def sweep(model: Model, episodes: int, options: SweepOptions) -> Study:

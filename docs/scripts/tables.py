@@ -15,6 +15,7 @@ import typer
 
 import agents
 import baselines
+from baselines.plant_design.settings import DesignSettings
 from baselines.studies import STUDIES
 from mg_cli.app import app
 from mg_env import SettingRow, describe_settings
@@ -29,6 +30,10 @@ OTHER_OPTIONS = {
     "Training": ("`--option` of `mg-env train`. A [preset](../training.md) overrides these.", agents.Recipe),
     "Reading data files": ("The options of the [reader](../data-files.md#options).", ReadOptions),
     "A site's readings": ("The `[data]` table of a [site file](../own-data.md).", SiteData),
+    "Designing a plant": (
+        "The `[design]` table of a site file, for [a design](../design.md).",
+        DesignSettings,
+    ),
     "Readings to learn from": ("The keys of [`demand.learn_from`](../learnt-demand.md).", History),
 }
 _LONGEST_LIST = 6
