@@ -13,6 +13,7 @@ nav:
       - Solve and score: oracles.md
       - Train an agent: training.md
       - Bring your own agent: own-agent.md
+      - Use a pretrained agent: pretrained.md
       - Enter the leaderboard: leaderboard.md
       - Fit your own site: own-data.md
       - Measured episodes and backtests: backtests.md

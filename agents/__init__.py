@@ -3,15 +3,28 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from agents.pretrained import load_pretrained
 from agents.recipes import Recipe, algorithms
 from agents.runs import Run, load_agent
 from agents.sweeps import sweep
+from agents.weights import load_weights
 
 if TYPE_CHECKING:
     from agents.adapter import SB3VecEnv
     from agents.training import resume, train
 
-__all__ = ["Recipe", "Run", "SB3VecEnv", "algorithms", "load_agent", "resume", "sweep", "train"]
+__all__ = [
+    "Recipe",
+    "Run",
+    "SB3VecEnv",
+    "algorithms",
+    "load_agent",
+    "load_pretrained",
+    "load_weights",
+    "resume",
+    "sweep",
+    "train",
+]
 
 _NEED_TORCH = {"SB3VecEnv": "agents.adapter", "resume": "agents.training", "train": "agents.training"}
 

@@ -2,50 +2,74 @@
 
 import functools
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import mg_env
+from agents.leaderboard.agreement import require_agreement
 from agents.leaderboard.boards import EPISODES, Board
+from agents.leaderboard.provenance import about, weights_behind
 from agents.leaderboard.results import Failure, Result, read_result_files
 from agents.leaderboard.seeds import as_seed, is_repeat, is_sibling, seed_of, source_identity
 from agents.outside import StatisticsFile
-from agents.runs import BEST, RECORD, Run, load_agent
+from agents.runs import load_agent
+from agents.weights import SUFFIX, Weights
 from baselines import Oracle, Scorer, methods
+from baselines.core.cache import default_solution
 from baselines.evaluation.matching import Wrapper
 from baselines.evaluation.policies import policy_name
-from baselines.evaluation.simulation import Scenarios, simulate
+from baselines.evaluation.simulation import Outcomes, Scenarios, simulate
 from baselines.evaluation.sources import find_policy
-from baselines.evaluation.stacks import model_of
+from baselines.evaluation.stacks import model_of, split_of
 from mg_env import InputError, Pool
 
-_SAME_MEAN = 1e-4  # Relative. Another machine's rounding can flip a close decision now and then.
+_SCENARIOS_TO_CONFIRM = 8  # That a run's weights, once rebuilt, play as the run does.
 
 
 class Contest:
-    """One board, and the folder that holds its results. Entries play through the wrappers of `env`."""
+    """One board, and the folder that holds its results.
+
+    Args:
+        env: An environment or an id. Entries play through its wrappers. With a `split`, the board is made
+            of its distinct measured windows.
+        folder: Holds a folder of result files for each board.
+        episodes: How many scenarios the board has; or how many measured windows at most.
+
+    Raises:
+        InputError: If `env` is no microgrid, or the board would have fewer than two episodes.
+    """
 
     def __init__(self, env: Any, folder: str | os.PathLike[str], episodes: int = EPISODES) -> None:
         self.model, self.folder, self._env = model_of(env), Path(folder), env
-        self.board = Board.of(self.model, episodes)
-        self.scenarios = Scenarios.of(self.model, episodes, self.board.first_seed)
+        self.board = Board.of(self.model, episodes, split_of(env))
+        self.scenarios = Scorer(env, self.board.episodes, seed=self.board.first_seed).scenarios
 
     def stored(self) -> list[Result]:
-        return list(self._files().values())
+        """The board's results in the folder."""
+        return list(self.files().values())
+
+    def files(self) -> dict[Path, Result]:
+        """The same, each under its path."""
+        return {
+            path: one for path, one in read_result_files(self.folder)[0].items() if one.board == self.board
+        }
 
     def missing_methods(self, everything: bool = False) -> list[str]:
-        """Of the oracle and the rules, which regret and score need; or of all methods."""
+        """Of the oracle and the rules, which regret and score need; or of all methods.
+
+        A measured board needs hindsight too.
+        """
         known, stored = methods(self.model), self.stored()
         oracle = next(iter(known), None)
         # A result from before its method became the default oracle is not that oracle's.
         present = {one.method for one in stored if one.method != oracle or one.reference}
+        needed = {"rule", "bound"} if self.board.split else {"rule"}
         return [
             name
             for name, one in known.items()
-            if name not in present and (everything or name == oracle or one.kind == "rule")
+            if name not in present and (everything or name == oracle or one.kind in needed)
         ]
 
     def enter(
@@ -63,10 +87,25 @@ class Contest:
     ) -> list[Failure]:
         """Score each source and save its result; or, with `check`, compare it with the saved one.
 
-        Outside agents under one `name` are the training seeds of one entry, whether they come together or
-        one by one. `seeds` numbers them, and replaces the results that have those numbers. `steps` and
-        `seconds` are the environment steps and the processor time that each took to train. `wrapper` is as
-        in `baselines.score`, and `vecnormalize` as in `agents.load_agent`. Returns the entries that failed.
+        A run's weights are stored beside its result, so that anyone can recompute it.
+
+        Args:
+            sources: Policies, or texts that name them, as in `score`.
+            name: What to call the entry. Outside agents under one name are its training seeds, whether
+                they come together or one by one.
+            saw_oracle: Whether they learnt from the oracle. A run's recipe says so by itself.
+            check: Compare with the stored results, and write nothing.
+            wrapper: As in `baselines.score`.
+            vecnormalize: As in `agents.load_agent`.
+            seeds: A number for each outside agent. It replaces the result that has that number.
+            steps: The environment steps that each outside agent was trained for.
+            seconds: The processor time that each took to train.
+
+        Returns:
+            The entries that failed, each with its reason. The others are stored all the same.
+
+        Raises:
+            InputError: If `seeds` does not give each source a number of its own.
         """
         sources, failures = list(sources), []
         if seeds is not None and not len(seeds) == len(set(seeds)) == len(sources):
@@ -83,8 +122,33 @@ class Contest:
         return failures
 
     def score(self, source: Any, name: str | None = None, saw_oracle: bool = False) -> Result:
-        """A policy, or text that names one: a method, saved oracle or run, SB3 zip or module:function."""
-        return self._score(source, self._find(source, None), name, saw_oracle, None)
+        """The result of one entry, without storing it.
+
+        Args:
+            source: A policy, or text that names one: a method, a saved oracle or run, an SB3 zip, a
+                weights file, "pretrained" or module:function.
+            name: What to call the entry.
+            saw_oracle: Whether it learnt from the oracle.
+
+        Raises:
+            InputError: If the policy cannot be found or played.
+        """
+        policy = self._find(source, None)
+        return self._score(source, policy, weights_behind(source, policy), name, saw_oracle, None)
+
+    def certify(self) -> None:
+        """Compute the oracle's lower bound, and store the oracle's result with its certified gap.
+
+        A measured board is left as it is, since a bound holds only for the model's own weather.
+        """
+        if not self.board.split:
+            default_solution(self.model).bound()
+            self._save(self.score(next(iter(methods(self.model)))), None)
+
+    def play(self, policy: Any, scenarios: int | None = None) -> Outcomes:
+        """How a policy does in the bare environment on the board's first `scenarios`, or on all."""
+        first = Scenarios(self.scenarios.seeds[:scenarios], self.scenarios.replay[:scenarios])
+        return simulate(policy, self.model, first)
 
     def _enter(
         self,
@@ -98,14 +162,15 @@ class Contest:
     ) -> Failure | None:
         try:
             policy = self._find(source, vecnormalize)
-            result = self._score(source, policy, name, saw_oracle, wrapper)
+            weights = weights_behind(source, policy)
+            result = self._score(source, policy, weights, name, saw_oracle, wrapper)
             if not (isinstance(policy, Oracle) or result.training):
                 result = self._with_training(result, source, policy, bool(name), training)
             elif training:
                 raise InputError(
                     "a seed, steps and seconds are for outside agents: runs and methods have their own"
                 )
-            self._check(result) if check else self._save(result)
+            self._check(result) if check else self._save(result, weights)
         except (Exception, SystemExit) as error:  # Whatever a policy does, the other entries go on.
             reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             return Failure(name or (str(source) if _is_text(source) else policy_name(source)), reason)
@@ -116,14 +181,23 @@ class Contest:
         return find_policy(os.fspath(source), self.model, load) if _is_text(source) else source
 
     def _score(
-        self, source: Any, policy: Any, name: str | None, saw_oracle: bool, wrapper: Wrapper | None
+        self,
+        source: Any,
+        policy: Any,
+        weights: Weights | None,
+        name: str | None,
+        saw_oracle: bool,
+        wrapper: Wrapper | None,
     ) -> Result:
         built_in = _is_text(source) and isinstance(policy, Oracle)
         player = Scorer(self.model if built_in else self._env, 1, wrapper=wrapper).player(policy)
         oracle = player.plain_oracle
         entry = {"name": player.name, "kind": oracle.kind if oracle else "policy", "saw_oracle": saw_oracle}
-        if _is_text(source):
-            entry |= _about(os.fspath(source), policy, list(methods(self.model)))
+        entry |= about(source, policy, weights, list(methods(self.model)))
+        if oracle and not self.board.split:
+            solution = oracle.solution
+            entry["estimated_error_percent"] = solution.estimated_error_percent
+            entry["certified_gap_percent"] = solution.certified_gap_percent
         if oracle:  # Its first call may compile, which is no part of a decision's time.
             simulate(oracle, self.model, Scenarios.of(self.model, 2, Pool.VALIDATION))
         outcomes = simulate(player, self.model, self.scenarios)
@@ -155,16 +229,25 @@ class Contest:
         siblings = [one for one in self.stored() if is_sibling(result, one)]
         return as_seed(result, siblings, given.get("seed"), own_seed if isinstance(own_seed, int) else None)
 
-    def _files(self) -> dict[Path, Result]:
-        return {
-            path: one for path, one in read_result_files(self.folder)[0].items() if one.board == self.board
-        }
+    def _with_weights(self, result: Result, weights: Weights) -> Result:
+        """The result with its weights stored, if they alone repeat it, which under a wrapper they may not."""
+        try:
+            require_agreement(result, self.play(weights.agent(self.model), _SCENARIOS_TO_CONFIRM).costs)
+        except InputError as error:
+            warnings.warn(f"{result.label} is stored without weights, as {error}", stacklevel=2)
+            return result
+        weights.save(result.path_in(self.folder).with_suffix(SUFFIX))
+        return result.model_copy(update={"weights_sha256": weights.sha256})
 
-    def _save(self, result: Result) -> None:
+    def _save(self, result: Result, weights: Weights | None) -> None:
+        result = self._with_weights(result, weights) if weights else result
         saved = result.save(self.folder)
-        for path, other in self._files().items():
+        if not result.weights_sha256:
+            saved.with_suffix(SUFFIX).unlink(missing_ok=True)
+        for path, other in self.files().items():
             if path != saved and _replaces(result, other):
                 path.unlink()
+                path.with_suffix(SUFFIX).unlink(missing_ok=True)
             elif result.reference and other.reference and other.method != result.method:
                 demoted = other.model_copy(update={"reference": False}).save(self.folder)
                 if demoted != path:
@@ -177,10 +260,7 @@ class Contest:
             earlier = [one for one in self.stored() if is_sibling(result, one)]
         if not earlier:
             raise InputError(f"{self.folder} has no result of it on this board")
-        ours = np.mean(result.costs)
-        theirs = min((float(np.mean(one.costs)) for one in earlier), key=lambda mean: abs(mean - ours))
-        if abs(ours - theirs) > _SAME_MEAN * np.abs(result.costs).mean():
-            raise InputError(f"its mean cost is {ours:.7g} here, and {theirs:.7g} in its result file")
+        require_agreement(min(earlier, key=lambda one: abs(sum(one.costs) - sum(result.costs))), result.costs)
 
 
 def _replaces(result: Result, earlier: Result) -> bool:
@@ -195,34 +275,3 @@ def _replaces(result: Result, earlier: Result) -> bool:
 
 def _is_text(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
-
-
-def _about(source: str, policy: Any, known_methods: list[str]) -> dict[str, Any]:
-    if source in known_methods:
-        return {
-            "name": source,
-            "kind": policy.kind,
-            "method": source,
-            "reference": source == known_methods[0],
-        }
-    # The whole path is the name: two folders often hold files that are called the same.
-    path = Path(source)
-    if isinstance(policy, Oracle):
-        return {"name": f"{policy.method} ({source})", "kind": policy.kind}
-    folder = path.parent if path.name == BEST else path
-    if not (folder / RECORD).is_file():
-        return {"name": source, "kind": "agent" if path.exists() else "policy"}
-    run = Run.open(folder)
-    if run.outcome is None:
-        raise InputError("its training has not finished: resume it first")
-    # Without a forecast, a run stays in the entry that it had before there was that option.
-    left_out = {"seed"} if run.recipe.forecast_steps else {"seed", "forecast_steps"}
-    training = {key: round(run.outcome[key], 1) for key in ("steps", "seconds", "cpu_seconds")} | {
-        "seed": run.recipe.seed,
-        "recipe": run.recipe.model_dump(mode="json", exclude=left_out)
-        | {"trained_on": Board.of(run.model).title},
-        "versions": run.versions,
-    }
-    return {"name": run.name, "kind": "agent", "training": training} | (
-        {"saw_oracle": True} if run.recipe.sees_oracle else {}
-    )

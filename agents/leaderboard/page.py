@@ -2,28 +2,26 @@
 
 from collections.abc import Sequence
 from importlib import resources
-from typing import Any
 
 import jinja2
 
-from agents.leaderboard import formats
+from agents.leaderboard import charts, formats
 from agents.leaderboard.ranking import Table
 from agents.leaderboard.results import Failure
-
-# The chart's axis. Scores beyond it are drawn to its edge.
-_LOWEST_SCORE, _HIGHEST_SCORE = -50.0, 150.0
+from agents.leaderboard.summary import headline_tables, summarise
 
 
 def to_html(tables: Sequence[Table], failures: Sequence[Failure] = ()) -> str:
+    """The page: an overview of all boards, the summary, and each board's chart, curves and table."""
     template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
     )
-    names: dict[str, Any] = {"formats": formats, "position": _position}
-    return environment.from_string(template, names).render(tables=tables, failures=failures)
-
-
-def _position(score: float) -> float:
-    """Percent of the way across the chart."""
-    clipped = min(max(score, _LOWEST_SCORE), _HIGHEST_SCORE)
-    return round(100 * (clipped - _LOWEST_SCORE) / (_HIGHEST_SCORE - _LOWEST_SCORE), 2)
+    overview = headline_tables(tables) or tables
+    return environment.from_string(template, {"formats": formats, "charts": charts}).render(
+        tables=tables,
+        failures=failures,
+        overview=overview if len(overview) > 1 else [],
+        axis=charts.GapAxis.spanning(row.gap_percent for table in overview for row in table.rows),
+        summary=summarise(tables),
+    )

@@ -2,20 +2,26 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from agents.leaderboard.boards import Board
+from agents.leaderboard.provenance import aids
 from agents.leaderboard.results import Result
+from agents.suite import SUITE
 from baselines.evaluation.scoring import comparison
 from baselines.numerics.estimates import ci95
 
 
 @dataclass
 class Row:
-    """One entry, averaged over its training seeds. Intervals are 95% half-widths over the scenarios."""
+    """One entry, averaged over its training seeds. Intervals are 95% half-widths over the scenarios.
+
+    The fields that a `baselines.Report` has too mean the same here, and costs are in the board's currency.
+    A field is None where it does not apply.
+    """
 
     rank: int | None  # A bound has none.
     tied: bool
@@ -36,17 +42,74 @@ class Row:
     training_steps: int | None
     training_cpu_seconds: float | None
     decision_microseconds: float
+    aids: str = ""  # What helped an agent to learn, such as "shaped rewards".
+    checkable: bool = False  # Whether all its seeds can be recomputed from what is stored.
+    # The rest are for measured boards, on which the oracle is only a strong policy.
+    above_hindsight: float | None = None
+    above_hindsight_ci95: float | None = None
+    hindsight_gap_percent: float | None = None
 
 
 @dataclass(frozen=True)
 class Table:
+    """One board's entries, cheapest first.
+
+    Attributes:
+        board: The settings and scenarios that they played.
+        rows: One for each entry.
+        warnings: From solvers that did not reach their tolerance.
+        entries: For each row, the results of its training seeds.
+    """
+
     board: Board
     rows: list[Row]
-    warnings: tuple[str, ...] = ()  # From solvers that did not reach their tolerance.
+    warnings: tuple[str, ...] = ()
+    entries: list[list[Result]] = field(default_factory=list, repr=False)
+
+    @property
+    def oracle(self) -> Result | None:
+        """The result from which regret is measured."""
+        return next((seeds[0] for seeds in self.entries if seeds[0].reference), None)
+
+    @property
+    def best_agent(self) -> Row | None:
+        """Of the entries that never saw the oracle, the best on validation scenarios, averaged over seeds."""
+        place = best_on_validation(self.entries)
+        return None if place is None else self.rows[place]
+
+    def method(self, name: str) -> Row | None:
+        """The row of a built-in method, if it has been entered."""
+        return next((row for row in self.rows if self.results_of(row)[0].method == name), None)
+
+    def results_of(self, row: Row) -> list[Result]:
+        """The results behind one of the rows."""
+        return next(seeds for one, seeds in zip(self.rows, self.entries, strict=True) if one is row)
+
+
+def best_on_validation(groups: Sequence[Sequence[Result]]) -> int | None:
+    """Which group of runs did best on validation scenarios. Their costs on the board play no part.
+
+    A run competes if it has weights and a learning curve, learnt on the board's own settings, and never
+    saw the oracle. The answer is None if no group does.
+    """
+    kept = {
+        place: points
+        for place, runs in enumerate(groups)
+        if all(run.weights_sha256 and run.trained_on_its_board and not run.saw_oracle for run in runs)
+        and len(points := [run.training.kept for run in runs if run.training and run.training.kept])
+        == len(runs)
+    }
+    # Regret is paired, so it also compares runs that were validated on different numbers of scenarios.
+    key = (
+        "regret" if all(one.regret is not None for points in kept.values() for one in points) else "mean_cost"
+    )
+    return min(
+        kept, key=lambda place: float(np.mean([getattr(one, key) for one in kept[place]])), default=None
+    )
 
 
 def rank(results: Iterable[Result]) -> list[Table]:
-    """A table for each board. Results from different settings or scenarios never share one."""
+    """A table for each board, the suite's first. Results from other settings or scenarios never share one."""
     boards: dict[str, dict[str, dict[int | None, Result]]] = defaultdict(lambda: defaultdict(dict))
     for result in sorted(results, key=lambda result: result.reference):
         seed = result.training.seed if result.training else None
@@ -54,42 +117,56 @@ def rank(results: Iterable[Result]) -> list[Table]:
         entry = f"{result.method}: {result.name}" if result.method else result.entry_key
         boards[result.board.model_dump_json()][entry][seed] = result
     tables = [_table([list(seeds.values()) for seeds in entries.values()]) for entries in boards.values()]
-    return sorted(tables, key=lambda table: (table.board.env, len(table.board.title), table.board.title))
+    return sorted(tables, key=lambda table: _order(table.board))
+
+
+def _order(board: Board) -> tuple[int, str, int, str]:
+    return (
+        SUITE.index(board.in_suite) if board.in_suite else len(SUITE),
+        board.env,
+        len(board.title),
+        board.title,
+    )
 
 
 def _table(entries: list[list[Result]]) -> Table:
     entries.sort(key=lambda seeds: (_costs(seeds).mean(), not seeds[0].reference, seeds[0].name))
     oracle = next((_costs(seeds).mean(axis=0) for seeds in entries if seeds[0].reference), None)
     rules = [_costs(seeds).mean() for seeds in entries if seeds[0].kind == "rule" and seeds[0].method]
-    rows = [_row(seeds, oracle, rules) for seeds in entries]
+    board = entries[0][0].board
+    hindsight = next((_costs(seeds)[0] for seeds in entries if seeds[0].method == "hindsight"), None)
+    rows = [_row(seeds, oracle, rules, hindsight if board.split else None) for seeds in entries]
     ranked = [(row, _costs(seeds)) for row, seeds in zip(rows, entries, strict=True) if row.kind != "bound"]
     first = 0  # Of the entries that cannot be told apart from it.
     for place, (row, costs) in enumerate(ranked):
-        if place and _cannot_tell_apart(costs, ranked[first][1]):
+        if place and _cannot_tell_apart(costs, ranked[first][1], board):
             row.tied = ranked[first][0].tied = True
         else:
             first = place
         row.rank = first + 1
     warnings = dict.fromkeys(warning for seeds in entries for warning in seeds[0].warnings)
-    return Table(entries[0][0].board, rows, tuple(warnings))
+    return Table(board, rows, tuple(warnings), entries)
 
 
 def _costs(seeds: list[Result]) -> np.ndarray:
     return np.array([result.costs for result in seeds])
 
 
-def _cannot_tell_apart(ours: np.ndarray, theirs: np.ndarray) -> bool:
+def _cannot_tell_apart(ours: np.ndarray, theirs: np.ndarray, board: Board) -> bool:
     """Whether the difference is within its interval, which counts both scenarios and training seeds."""
     difference = ours.mean(axis=0) - theirs.mean(axis=0)
-    doubts = (ci95(samples) or 0.0 for samples in (difference, ours.mean(axis=1), theirs.mean(axis=1)))
-    return bool(abs(difference.mean()) <= math.hypot(*doubts))
+    half_widths = (board.interval(difference), ci95(ours.mean(axis=1)), ci95(theirs.mean(axis=1)))
+    return bool(abs(difference.mean()) <= math.hypot(*(one or 0.0 for one in half_widths)))
 
 
-def _row(seeds: list[Result], oracle: np.ndarray | None, rules: list[float]) -> Row:
+def _row(
+    seeds: list[Result], oracle: np.ndarray | None, rules: list[float], hindsight: np.ndarray | None
+) -> Row:
     first, costs = seeds[0], _costs(seeds)
     trainings = [result.training for result in seeds if result.training]
     seconds = [one.cpu_seconds for one in trainings if one.cpu_seconds is not None]
-    by_seed = costs.mean(axis=1)
+    by_seed, interval = costs.mean(axis=1), first.board.interval
+    from_hindsight = comparison(costs.mean(axis=0), hindsight, [], interval)
     return Row(
         rank=None,
         tied=False,
@@ -97,8 +174,8 @@ def _row(seeds: list[Result], oracle: np.ndarray | None, rules: list[float]) -> 
         kind=first.kind,
         saw_oracle=first.saw_oracle,
         mean_cost=float(costs.mean()),
-        ci95=ci95(costs.mean(axis=0)),
-        **comparison(costs.mean(axis=0), oracle, rules),
+        ci95=interval(costs.mean(axis=0)),
+        **comparison(costs.mean(axis=0), oracle, rules, interval),
         seeds=len(seeds) if trainings else None,
         lowest_seed_cost=float(by_seed.min()) if len(seeds) > 1 else None,
         highest_seed_cost=float(by_seed.max()) if len(seeds) > 1 else None,
@@ -106,4 +183,9 @@ def _row(seeds: list[Result], oracle: np.ndarray | None, rules: list[float]) -> 
         training_steps=max((one.steps for one in trainings if one.steps is not None), default=None),
         training_cpu_seconds=float(np.mean(seconds)) if seconds else None,
         decision_microseconds=float(np.median([result.decision_microseconds for result in seeds])),
+        aids=", ".join(aids(trainings[0].recipe)) if trainings else "",
+        checkable=all(result.checkable for result in seeds),
+        above_hindsight=from_hindsight["regret"],
+        above_hindsight_ci95=from_hindsight["regret_ci95"],
+        hindsight_gap_percent=from_hindsight["gap_percent"],
     )

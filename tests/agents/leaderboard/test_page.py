@@ -36,6 +36,7 @@ def test_the_page_stands_alone_sorts_and_keeps_names_as_text(contest, tmp_path):
         assert names_after_clicking("Entry") == sorted(by_cost)
         assert tab.locator("#mine").count() == 0
         assert tab.locator("li").inner_text() == f"{NAME}: {NAME}"
-        widths = [bar.bounding_box()["width"] for bar in tab.locator("rect").all()]
-        assert widths[0] / widths[1] == pytest.approx(min(table.rows[0].score, 150) / 100, rel=0.01)
+        lefts = [mark.bounding_box()["x"] for mark in tab.locator(".chart .mark").all()]
+        assert len(set(lefts)) == len(table.rows)
+        assert lefts == sorted(lefts)
         assert (requests, errors) == ([path.as_uri()], [])

@@ -108,7 +108,7 @@ def test_checking_recomputes_and_finds_a_changed_result(contest):
     [
         (lambda text: text[:300], "damaged or cut short"),
         (lambda text: "[]", "not an mg-env result"),
-        (lambda text: text.replace('"version": 2', '"version": 99'), "upgrade mg-env"),
+        (lambda text: text.replace('"version": 3', '"version": 99'), "upgrade mg-env"),
         (lambda text: text.replace('"costs": [', '"costs": [1,'), "201 costs for 200 episodes"),
         (lambda text: text.replace('"costs": [', '"costs": [NaN,'), "finite"),
     ],
@@ -130,7 +130,9 @@ def test_names_stay_text_and_inside_the_folder(contest, name):
         not in "=@"
     )
     tokens = MarkdownIt("commonmark").enable("table").parse(formats.to_markdown(tables))
-    assert [("text", name)] in [[(one.type, one.content) for one in token.children or ()] for token in tokens]
+    assert [("text", f"{name} ‡")] in [
+        [(one.type, one.content) for one in token.children or ()] for token in tokens
+    ]
 
 
 def test_files_of_one_name_are_two_entries_and_hindsight_is_always_a_bound(contest, tmp_path):
