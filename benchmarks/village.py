@@ -2,7 +2,7 @@
 
 import sys
 
-from speed import in_a_new_process, medians
+from peers.timing import by_turns
 
 import baselines
 import mg_env
@@ -30,13 +30,8 @@ for demand in [{"file": path} for path in sys.argv[1:]] or [{"profile": "summer"
     solves = [
         lambda model=model: baselines.solve(model, outputs=DENSE_OUTPUTS) for model in (five, any_output)
     ]
-    (quick, slow), (ours, dense) = medians(*solves), (solve().value for solve in solves)
+    (quick, ours), (slow, dense) = by_turns(*solves, rounds=3)
     print(
-        f"  five candidates: {1000 * quick:.0f} ms, {ours / dense - 1:.2%} above "
+        f"  five candidates: {1000 * quick:.0f} ms, {ours.value / dense.value - 1:.2%} above "
         f"{DENSE_OUTPUTS} more outputs, and {slow / quick:.0f} times as fast"
     )
-
-seconds, peak_gb = in_a_new_process(
-    f"import baselines, mg_env; baselines.solve(mg_env.make_model({VILLAGE!r}, steps=35_040))"
-)
-print(f"A year of 15-minute steps, with the interpreter's start: {seconds:.1f} s, {peak_gb:.2f} GB")

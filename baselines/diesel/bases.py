@@ -41,7 +41,7 @@ class Local:
 
     def at(self, points: np.ndarray) -> np.ndarray:
         position = (points + 1) * (self.size - 1) / 2
-        return np.maximum(0.0, 1 - np.abs(position[:, None] - np.arange(self.size)))
+        return np.maximum(0.0, 1 - np.abs(position - np.arange(self.size)[:, None])).T  # Long rows are quick.
 
     def expected(self, means: np.ndarray, deviation: float, top: float) -> np.ndarray:
         """The hats' means for a Gaussian clipped to [-1, top], as differences of E[(Y - knot)⁺]."""

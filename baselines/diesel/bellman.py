@@ -2,7 +2,9 @@
 
     V(x, w, m) = min over admissible d of  K·[d > 0, m = 0] + running cost + C(x, w', [d > 0])
 
-The continuation value C comes as `ahead[running, charge node]`, on even steps across the battery's
+V is the cost-to-go at a demand x and a stored energy w, with m = 1 if the generator ran in the last step.
+The output d leaves w' in the battery, and K is the start cost. The continuation value C is the expectation
+of the next step's V. It comes as an array by [running, charge node], on even nodes across the battery's
 usable range. The methods differ only in where they get it from.
 """
 
@@ -11,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.numerics.borrowing import borrowing
 from baselines.numerics.interpolation import locate
 from mg_env.diesel import physics
 from mg_env.diesel.physics import Outcome, Plant, Situation
@@ -28,23 +31,44 @@ class Choice(NamedTuple):
     on_action: int  # Where actions are discrete.
 
 
+class UsualFuel(NamedTuple):
+    """Two outputs that are tried at every charge, with their fuel: a power law is slow to evaluate."""
+
+    lowest_kw: float
+    lowest_l: float
+    following_kw: float  # The output that follows the demand.
+    following_l: float
+
+
+NO_FUEL = UsualFuel(0.0, 0.0, 0.0, 0.0)  # For a single state, where nothing would be saved.
+
+
+@inline_kernel
+def usual_fuel(plant: Plant, demand_kw: float) -> UsualFuel:
+    lowest_kw, following_kw = plant.min_kw, physics.in_range_kw(plant, demand_kw)
+    return UsualFuel(
+        lowest_kw, physics.fuel_l(plant, lowest_kw), following_kw, physics.fuel_l(plant, following_kw)
+    )
+
+
 @kernel
 def charge_nodes(plant: Plant, count: int) -> np.ndarray:
     return np.linspace(plant.min_kwh, plant.max_kwh, count)
 
 
 @kernel
-def closing_values(plant: Plant, count: int) -> np.ndarray:
+def terminal_values(plant: Plant, count: int) -> np.ndarray:
     """The terminal cost, as the last step's continuation value."""
-    ahead = np.empty((2, count))
+    continuation = np.empty((2, count))
     for node, battery_kwh in enumerate(charge_nodes(plant, count)):
-        ahead[0, node] = ahead[1, node] = physics.terminal_cost(plant, battery_kwh)
-    return ahead
+        continuation[0, node] = continuation[1, node] = physics.terminal_cost(plant, battery_kwh)
+    return continuation
 
 
 @inline_kernel
-def running_cost(plant: Plant, output_kw: float, after: Outcome) -> float:
-    fuel, curtailment, unserved = physics.running_costs(plant, physics.fuel_l(plant, output_kw), after)
+def running_cost(plant: Plant, burnt_l: float, after: Outcome) -> float:
+    """The step's cost before any start."""
+    fuel, curtailment, unserved = physics.running_costs(plant, burnt_l, after)
     return fuel + curtailment + unserved
 
 
@@ -53,19 +77,26 @@ def charge_cell(plant: Plant, battery_kwh: float, nodes: int) -> tuple[int, floa
     return locate(battery_kwh, plant.min_kwh, plant.max_kwh, nodes)
 
 
+@borrowing
 @inline_kernel
-def cost_ahead(
-    plant: Plant, now: Situation, output_kw: float, below: np.ndarray, above: np.ndarray, share: float
+def action_value(
+    plant: Plant,
+    now: Situation,
+    output_kw: float,
+    burnt_l: float,
+    below: np.ndarray,
+    above: np.ndarray,
+    share: float,
 ) -> float:
-    """The running cost of an output, plus the continuation value at the charge that it leaves."""
+    """The running cost of an output that burns `burnt_l`, plus the continuation value after it."""
     after = physics.dispatch(plant, now, output_kw)
     cell, weight = charge_cell(plant, after.battery_kwh, below.shape[1])
     # Unsigned indices spare numba's test for negative ones.
     left, right, running = np.uint32(cell), np.uint32(cell + 1), np.uint32(output_kw > 0)
-    ahead = (1 - weight) * below[running, left] + weight * below[running, right]
+    value = (1 - weight) * below[running, left] + weight * below[running, right]
     if share > 0:
-        ahead += share * ((1 - weight) * above[running, left] + weight * above[running, right] - ahead)
-    return running_cost(plant, output_kw, after) + ahead
+        value += share * ((1 - weight) * above[running, left] + weight * above[running, right] - value)
+    return running_cost(plant, burnt_l, after) + value
 
 
 @inline_kernel
@@ -104,13 +135,22 @@ def trial_kw(plant: Plant, outputs: int, now: Situation, trial: int) -> float:
     return output_kw if physics.admissible(plant, now, output_kw) else SKIP
 
 
+@borrowing
 @inline_kernel
 def compare(
-    plant: Plant, outputs: int, now: Situation, below: np.ndarray, above: np.ndarray, share: float
+    plant: Plant,
+    outputs: int,
+    now: Situation,
+    below: np.ndarray,
+    above: np.ndarray,
+    share: float,
+    usual: UsualFuel,
 ) -> Choice:
-    """Try every admissible output. The continuation lies `share` of the way from `below` to `above`."""
+    """Try every admissible output. C lies `share` of the way from `below` to `above`."""
     off_cost = (
-        cost_ahead(plant, now, 0.0, below, above, share) if physics.admissible(plant, now, 0.0) else math.inf
+        action_value(plant, now, 0.0, 0.0, below, above, share)
+        if physics.admissible(plant, now, 0.0)
+        else math.inf
     )
     on_cost, on_kw, on_action = math.inf, plant.max_kw, 1
     for trial in range(1, last_trial(plant, outputs) + 1):
@@ -118,7 +158,11 @@ def compare(
         if output_kw == NO_MORE:
             break
         if output_kw != SKIP:
-            cost = cost_ahead(plant, now, output_kw, below, above, share)
+            if output_kw in (usual.lowest_kw, usual.following_kw):
+                burnt_l = usual.lowest_l if output_kw == usual.lowest_kw else usual.following_l
+            else:
+                burnt_l = physics.fuel_l(plant, output_kw)
+            cost = action_value(plant, now, output_kw, burnt_l, below, above, share)
             if cost < on_cost:
                 on_cost, on_kw, on_action = cost, output_kw, trial
     return Choice(off_cost, on_cost, on_kw, on_action)

@@ -1,5 +1,6 @@
 """The demands at which a recursion tabulates its values, and the probabilities of moving between them."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 
@@ -24,7 +25,7 @@ class DemandNodes(ABC):
 
     @abstractmethod
     def transitions(self, step: int) -> np.ndarray:
-        """The probability of moving from each node of `step` to each node of the next."""
+        """The float32 probability of moving from each node of `step` to each node of the next."""
 
     @abstractmethod
     def _signature(self) -> list[np.ndarray]:
@@ -32,8 +33,11 @@ class DemandNodes(ABC):
 
     def at(self, step: int) -> np.ndarray:
         """The demand in kW at each node of a step."""
-        levels = self.levels if self.levels.size else np.arange(self.count)
-        return self.first_kw[step] + self.spacing_kw[step] * levels
+        return self.first_kw[step] + self.spacing_kw[step] * self._every_level
+
+    @functools.cached_property
+    def _every_level(self) -> np.ndarray:
+        return self.levels if self.levels.size else np.arange(self.count, dtype=float)
 
     def repeats(self, period: int) -> np.ndarray:
         """For each step, whether it has the nodes and transitions of the step `period` later."""
@@ -55,13 +59,14 @@ class GaussianNodes(DemandNodes):
         if self.cell_kw:  # With an empty battery, the cost-to-go jumps at zero and at other round demands.
             self.first_kw = demand_grid.lowest_nodes_kw(self.first_kw, 0.0, self.cell_kw, self.count)
         self.spacing_kw = np.full(self.first_kw.size, self.cell_kw or 1.0)
-        self._latest: tuple[tuple[float, ...], np.ndarray] = (), np.empty(0)
+        self._latest: tuple[list[float], np.ndarray] = [], np.empty(0)
 
     def transitions(self, step: int) -> np.ndarray:
-        pattern = (*self.first_kw[step : step + 2], *self.demand.forecast_kw[step : step + 2])
+        pattern = self.first_kw[step : step + 2].tolist() + self.demand.forecast_kw[step : step + 2].tolist()
         latest_pattern, weights = self._latest
         if pattern != latest_pattern:
             weights = demand_grid.transition_weights(self.demand, step, self.at(step), self.at(step + 1))
+            weights = weights.astype(np.float32)
             self._latest = pattern, weights
         return weights
 
@@ -75,9 +80,10 @@ class ChainNodes(DemandNodes):
     def __init__(self, chain: DemandChain) -> None:
         self.chain, self.levels, self.count = chain, chain.levels, chain.levels.size
         self.first_kw, self.spacing_kw = chain.mean_kw[:-1], chain.spread_kw[:-1]
+        self._tables = chain.tables.astype(np.float32)
 
     def transitions(self, step: int) -> np.ndarray:
-        return self.chain.transitions(step)
+        return self._tables[self.chain.table_of_step[step]]
 
     def _signature(self) -> list[np.ndarray]:
         return [self.first_kw, self.spacing_kw, self.chain.table_of_step]

@@ -7,7 +7,6 @@ from pydantic import Field
 
 from baselines.core.interrupts import interruptible
 from baselines.core.oracle import Solution
-from baselines.core.resources import require_memory
 from baselines.diesel import continuation
 from baselines.diesel.acting import DieselOracle, TableOracle
 from baselines.diesel.continuation import GridOptions, along_path
@@ -27,10 +26,10 @@ class Forecast(TableOracle[GridOptions]):
     @classmethod
     def compute(cls, model: DieselModel, options: GridOptions) -> Solution:
         charges = options.charge_nodes or continuation.default_charge_nodes(model)
-        _require_room(model.steps, charges)
+        continuation.require_room(model.steps, charges)
         path_kw = continuation.forecast_kw(model)
-        ahead = interruptible(lambda: along_path(model.plant, options.outputs, path_kw, charges, model.steps))
-        return Solution(ahead._asdict())
+        plans = interruptible(lambda: along_path(model.plant, options.outputs, path_kw, charges, model.steps))
+        return Solution(plans._asdict())
 
 
 class MpcOptions(GridOptions):
@@ -58,7 +57,7 @@ class RollingHorizon(DieselOracle[MpcOptions]):
         model, options = self.model, self.options
         horizon = max(1, round(options.horizon_hours / model.step_hours))
         charges = options.charge_nodes or self._default_charges
-        _require_room(min(horizon, model.steps), charges)
+        continuation.require_room(min(horizon, model.steps), charges)
         starts, plan_of_row = np.unique(
             steps + 1j * self._origins(steps, states[:, DEMAND]), return_inverse=True
         )
@@ -68,8 +67,8 @@ class RollingHorizon(DieselOracle[MpcOptions]):
             return along_path(model.plant, options.outputs, path_kw, charges, 1).table[0, 0]
 
         # Each plan takes the place of a step in the table.
-        ahead = continuation.for_any_demand(np.array([plan_from(int(one.real), one.imag) for one in starts]))
-        return continuation.look_ahead(model.plant, options.outputs, ahead, plan_of_row, states, needed_kw)[0]
+        plans = continuation.for_any_demand(np.array([plan_from(int(one.real), one.imag) for one in starts]))
+        return continuation.look_ahead(model.plant, options.outputs, plans, plan_of_row, states, needed_kw)[0]
 
     def _origins(self, steps: np.ndarray, demands_kw: np.ndarray) -> np.ndarray:
         """Where each forecast starts: a rounded demand in kW, or a position among a chain's nodes."""
@@ -85,10 +84,6 @@ class RollingHorizon(DieselOracle[MpcOptions]):
             probabilities = (1 - np.abs(np.arange(chain.levels.size) - origin)).clip(min=0)
             return chain.expected_kw(step, probabilities, length)
         return _expected_path(self.model.demand, step, origin, length)
-
-
-def _require_room(steps: int, charges: int) -> None:
-    require_memory(8 * steps * charges, f"a plan of {steps:,} steps and {charges:,} charges")
 
 
 @kernel

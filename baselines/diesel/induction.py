@@ -19,7 +19,7 @@ from baselines.core.progress import track
 from baselines.core.resources import require_memory
 from baselines.diesel import bellman
 from baselines.diesel.backing_up import back_up
-from baselines.diesel.continuation import DROPPED, Continuation
+from baselines.diesel.continuation import DROPPED, Continuation, interpolate
 from baselines.diesel.demand_nodes import DemandNodes
 from baselines.numerics import demand_grid
 from mg_env.diesel.physics import Plant
@@ -28,7 +28,7 @@ from mg_env.jit import kernel
 _BLOCK_STEPS = 128  # From one checkpoint to the next.
 _ALWAYS_KEPT_STEPS = 2048
 _BLOCKS_AT_HAND = 3
-_CONVERGED = 2 * float(np.finfo(np.float32).eps)  # As a share of a table's largest entry.
+_ROUNDING = 8 * float(np.finfo(np.float32).eps)
 
 
 class Induction:
@@ -60,37 +60,35 @@ class Induction:
         subject = f"a grid of {steps:,} steps, {demands.count:,} demands and {self.shape[2]:,} charges"
         require_memory(4 * (capacity + 12) * math.prod(self.shape) + 8 * demands.count**2, subject)
         period = max(sorted(periods), key=lambda one: demands.repeats(one).sum(), default=steps)
-        repeats = demands.repeats(period).tolist()
+        repeats, jump_cost = demands.repeats(period).tolist(), bellman.jump_cost(self.plant)
 
-        table, offsets = np.empty((capacity, *self.shape), np.float32), np.zeros(steps)
+        table, offsets = np.empty((capacity + 1, *self.shape), np.float32), np.zeros(steps)
         rows, count = np.full(steps, DROPPED), 1
         later = table[0]
-        later[:], rows[-1] = bellman.closing_values(self.plant, self.shape[2]), 0
+        later[:], rows[-1] = bellman.terminal_values(self.plant, self.shape[2]), 0
         for step in track(range(steps - 2, -1, -1), "Solving dp"):
             twin = rows[step + period] if repeats[step] else DROPPED
             if twin != DROPPED and rows[step + 1] == rows[step + 1 + period] != DROPPED:
                 rows[step], later = twin, table[twin]
                 offsets[step] = offsets[step + 1] + offsets[step + period] - offsets[step + 1 + period]
                 continue
-            later, offset = self.step_back(step, later)
+            earlier = table[count]  # It stays free for the next step unless it is kept.
+            offset, later = self.step_back(step, later, earlier), earlier
             offsets[step] = offsets[step + 1] + offset
-            if twin != DROPPED and _agree(later, table[twin]):
+            if twin != DROPPED and _agree(later, table[twin], jump_cost):
                 rows[step], later = twin, table[twin]
             elif count < room or (step + 1) % _BLOCK_STEPS == 0:
-                table[count], rows[step], count = later, count, count + 1
+                rows[step], count = count, count + 1
         kept = table[:count].copy() if 4 * count < capacity else table[:count]
         return Continuation(kept, offsets, demands.first_kw, demands.spacing_kw, demands.levels, rows)
 
-    def step_back(self, step: int, later: np.ndarray) -> tuple[np.ndarray, float]:
-        """The table of `step` from that of the next, and by how much its offset is greater."""
+    def step_back(self, step: int, later: np.ndarray, table: np.ndarray) -> float:
+        """Fill the `table` of `step` from the next step's, and return what it adds to the offset."""
         demands = self.demands
         values = _cost_to_go(
             self.plant, self.outputs, later, demands.at(step + 1), demands.cell_kw, demands.cap_kw
         )
-        expected = demands.transitions(step) @ values.reshape(demands.count, -1)
-        offset = expected[demands.count // 2, -1]
-        expected -= offset
-        return expected.astype(np.float32).reshape(self.shape), float(offset)
+        return _store(demands.transitions(step) @ values.reshape(demands.count, -1), table)
 
 
 def table_counts(steps: int, table_bytes: float, budget_bytes: float) -> tuple[int, int]:
@@ -144,7 +142,7 @@ class Tables:
         table = np.empty((len(steps), *kept.table.shape[1:]), np.float32)
         for row, step in reversed(list(enumerate(steps))):
             if kept.rows[step] == DROPPED:
-                table[row] = self.induction.step_back(step, table[row + 1])[0]
+                self.induction.step_back(step, table[row + 1], table[row])
             else:
                 table[row] = kept.table[kept.rows[step]]
         return kept._replace(table=table, rows=np.arange(kept.rows.size) - steps.start)
@@ -155,20 +153,33 @@ def _cost_to_go(
     plant: Plant, outputs: int, table: np.ndarray, nodes_kw: np.ndarray, cell_kw: float, cap_kw: float
 ) -> np.ndarray:
     """V[demand node, running, charge node], as a mean over `cell_kw` around each node of one step's table."""
-    values, blend = np.empty(table.shape), np.empty(table.shape[1:])
+    values, capped = np.empty_like(table), np.empty_like(table[0])
+    if nodes_kw[-1] > cap_kw:
+        below, above, share = demand_grid.bracket(cap_kw, nodes_kw[0], cell_kw, nodes_kw.size)
+        interpolate(table, below, above, share, capped)
     for node, node_kw in enumerate(nodes_kw):
-        below, above, share = node, node, 0.0
-        if node_kw > cap_kw and cell_kw:
-            below, above, share = demand_grid.bracket(cap_kw, nodes_kw[0], cell_kw, nodes_kw.size)
-        lows, highs, line = table[below].ravel(), table[above].ravel(), blend.ravel()
-        for index in range(line.size):
-            line[index] = (1 - share) * lows[index] + share * highs[index]
-        # At the cap, a whole cell's probability sits on one demand.
-        width_kw = cell_kw if node_kw + cell_kw / 2 <= cap_kw else 0.0
-        back_up(plant, outputs, min(node_kw, cap_kw), width_kw, blend, values[node])
+        if node_kw > cap_kw:
+            back_up(plant, outputs, cap_kw, 0.0, capped, values[node])
+        else:  # At the cap, a whole cell's probability sits on one demand.
+            width_kw = cell_kw if node_kw + cell_kw / 2 <= cap_kw else 0.0
+            back_up(plant, outputs, node_kw, width_kw, table[node], values[node])
     return values
 
 
-def _agree(table: np.ndarray, other: np.ndarray) -> bool:
-    """Whether two tables differ by no more than their rounding."""
-    return bool(np.abs(table - other).max() <= _CONVERGED * max(table.max(), -table.min()))
+@kernel
+def _store(expected: np.ndarray, table: np.ndarray) -> float:
+    """Fill `table` with the `expected` values less one of them, which is returned."""
+    offset, values, stored = expected[len(expected) // 2, -1], expected.ravel(), table.ravel()
+    for index in range(values.size):
+        stored[index] = values[index] - offset
+    return offset
+
+
+@kernel
+def _agree(table: np.ndarray, other: np.ndarray, least_cost: float) -> bool:
+    """Whether each entry of two tables differs by no more than its rounding, or than that of `least_cost`."""
+    ours, theirs = table.ravel(), other.ravel()
+    for index in range(ours.size):
+        if not abs(ours[index] - theirs[index]) <= _ROUNDING * (abs(ours[index]) + least_cost):
+            return False
+    return True

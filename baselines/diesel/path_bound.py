@@ -64,30 +64,33 @@ def _bounds(
 ) -> np.ndarray:
     """L[demand node, running, cell] at the first step."""
     edges_kwh, (steps, nodes) = bellman.charge_nodes(plant, cells + 1), nodes_kw.shape
-    ahead, bounds = bellman.closing_values(plant, cells + 1)[:, 1:].copy(), np.empty((nodes, 2, cells))
+    continuation, bounds = (
+        bellman.terminal_values(plant, cells + 1)[:, 1:].copy(),
+        np.empty((nodes, 2, cells)),
+    )
     for step in range(steps - 1, -1, -1):
         later, bounds = bounds, np.empty_like(bounds)
         for node in range(nodes):
             if step < steps - 1:
-                ahead[:] = 0.0
+                continuation[:] = 0.0
                 for other, probability in enumerate(tables[table_of_step[step], node]):
-                    expected, values = ahead.ravel(), later[other].ravel()
+                    expected, values = continuation.ravel(), later[other].ravel()
                     for index in range(expected.size if probability else 0):
                         expected[index] += probability * values[index]
-            _back_up(plant, nodes_kw[step, node], edges_kwh, ahead, bounds[node])
+            _back_up(plant, nodes_kw[step, node], edges_kwh, continuation, bounds[node])
     return bounds
 
 
 @kernel
 def _back_up(
-    plant: Plant, demand_kw: float, edges_kwh: np.ndarray, ahead: np.ndarray, least: np.ndarray
+    plant: Plant, demand_kw: float, edges_kwh: np.ndarray, continuation: np.ndarray, least: np.ndarray
 ) -> None:
     """Fill `least[running, cell]` with L at one demand, from the expectation of L at the next step."""
     least[:] = math.inf
     # Continuous actions also get the ends of their range, which may curtail or leave demand unserved.
     continuous = plant.action_kind == physics.CONTINUOUS
     for action in range((physics.MAX_POWER if continuous else bellman.last_trial(plant, 0)) + 1):
-        _try_action(plant, demand_kw, action, edges_kwh, ahead[min(action, 1)], least[min(action, 1)])
+        _try_action(plant, demand_kw, action, edges_kwh, continuation[min(action, 1)], least[min(action, 1)])
     if continuous:
         for limit_kw in (-plant.max_discharge_kw - plant.rounding_kw, plant.max_charge_kw):
             ends_kw = (
@@ -97,7 +100,7 @@ def _back_up(
             turns_kw = np.linspace(min(ends_kw), max(ends_kw), _pieces(plant) + 1)
             for piece in range(_pieces(plant) if ends_kw[0] != ends_kw[1] else 0):
                 low_kw, high_kw = turns_kw[piece], turns_kw[piece + 1]
-                _try_range(plant, demand_kw, low_kw, high_kw, edges_kwh, ahead[1], least[1])
+                _try_range(plant, demand_kw, low_kw, high_kw, edges_kwh, continuation[1], least[1])
     for cell in range(least.shape[1]):
         off_cost, on_cost = least[0, cell], least[1, cell]
         least[0, cell], least[1, cell] = min(off_cost, on_cost + plant.start_cost), min(off_cost, on_cost)
@@ -118,10 +121,16 @@ def _cell(plant: Plant, battery_kwh: float, cells: int) -> int:
 
 @kernel
 def _try_action(
-    plant: Plant, demand_kw: float, action: int, edges_kwh: np.ndarray, ahead: np.ndarray, least: np.ndarray
+    plant: Plant,
+    demand_kw: float,
+    action: int,
+    edges_kwh: np.ndarray,
+    continuation: np.ndarray,
+    least: np.ndarray,
 ) -> None:
-    """Down from a full battery. Within a cell, each cost and the next charge lie between the edges'.
+    """Lower `least[cell]`, in place, by one action, going down from a full battery.
 
+    Within a cell, each cost and the next charge lie between the edges'.
     Under a steep taper the next charge may bend back within a cell, and so reach one cell further.
     """
     last_kw, burnt_l, upper = -1.0, 0.0, (0.0, 0.0, 0.0, 0)
@@ -141,7 +150,7 @@ def _try_action(
             bend = int(bellman.has_steep_taper(plant) and edges_kwh[edge + 1] > plant.taper_kwh)
             first, last = min(reached, upper[3]) - bend, max(reached, upper[3]) + bend
             for cell in range(max(first, 0), min(last + 1, least.size)):
-                least[edge] = min(least[edge], cost + ahead[cell])
+                least[edge] = min(least[edge], cost + continuation[cell])
         if not admissible:
             return  # So it is with any less charge.
         upper = (fuel, curtailment, unserved, reached)
@@ -154,10 +163,10 @@ def _try_range(
     low_kw: float,
     high_kw: float,
     edges_kwh: np.ndarray,
-    ahead: np.ndarray,
+    continuation: np.ndarray,
     least: np.ndarray,
 ) -> None:
-    """Every output in a range on one side of the demand, for a fuel cost on a line below the true one."""
+    """Likewise by a range of outputs on one side of the demand, with fuel on a line below the true curve."""
     loss = plant.charge_efficiency if low_kw >= demand_kw else 1 / plant.discharge_efficiency
     lowest_kwh, highest_kwh = (
         (low_kw - demand_kw) * loss * plant.step_hours,
@@ -172,7 +181,7 @@ def _try_range(
     intercept = plant.fuel_price * (first_l - 1.1 * sag_l) - slope * lowest_kwh
     slack_kwh = plant.rounding_kw * plant.step_hours / plant.discharge_efficiency
 
-    # The least of ahead + slope · charge over the cells in reach, whose window only moves up.
+    # The least of continuation + slope · charge over the cells in reach, whose window only moves up.
     queue, totals, head, tail, entered = np.empty(least.size, np.int64), np.empty(least.size), 0, 0, 0
     top_kwh = physics.dispatch(plant, physics.situation(plant, demand_kw, edges_kwh[0]), high_kw).battery_kwh
     for cell in range(least.size):
@@ -182,7 +191,7 @@ def _try_range(
             continue  # Full output may still be admissible, but that is tried alone.
         bend = int(bellman.has_steep_taper(plant) and now.battery_kwh > plant.taper_kwh)
         while entered <= min(_cell(plant, top_kwh, least.size) + bend, least.size - 1):
-            total = ahead[entered] + slope * edges_kwh[entered]
+            total = continuation[entered] + slope * edges_kwh[entered]
             while tail > head and totals[tail - 1] >= total:
                 tail -= 1
             queue[tail], totals[tail], tail, entered = entered, total, tail + 1, entered + 1

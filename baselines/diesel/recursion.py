@@ -1,7 +1,7 @@
 """The grids on which `dp` solves the Bellman equation, and what is known of their error."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from mg_env import InputError
 from mg_env.diesel import DieselModel
 
 _FEW_LEVELS = 8  # A chain with no more than these does not smooth the jumps of the cost-to-go.
+_MOST_STEPS_IN_ONE_CALL = 10_000
 
 
 class Grid(NamedTuple):
@@ -43,7 +44,12 @@ def solve_on(model: DieselModel, grid: Grid, budget_bytes: float) -> Solution:
     induction, demand = induction_on(model, grid), model.settings.demand
     cycle_hours = 24 * len(demand.learnt.day_kinds) if demand.learnt else demand.period_hours
     periods = {max(1, round(hours / model.step_hours)) for hours in (0, 24, 168, cycle_hours)}
-    kept = induction.solve(list(periods), budget_bytes)
+    if model.demand.shock_kw or model.steps > _MOST_STEPS_IN_ONE_CALL:
+        kept = induction.solve(list(periods), budget_bytes)
+    else:  # With one demand a step, a loop in Python would take most of the time.
+        continuation.require_room(model.steps, grid.charge_nodes)
+        path_kw = continuation.forecast_kw(model)
+        kept = continuation.along_path(model.plant, grid.outputs, path_kw, grid.charge_nodes, model.steps)
     value = continuation.opening_value(model, grid.outputs, Tables(kept, induction).at(0))
     return Solution(kept._asdict(), value, details={"demand_nodes": kept.table.shape[1]} | grid._asdict())
 
@@ -113,6 +119,13 @@ class DieselRecursion(GridProblem[DieselModel, DpOptions]):
         cell_kwh = (plant.max_kwh - plant.min_kwh) / (solution.arrays["table"].shape[3] - 1)
         smoothed_kwh = 0.0 if self._has_sharp_jumps else self.model.demand.shock_kw * plant.step_hours
         return {"charge": bellman.blur_cost(plant, solution.value or 0.0, cell_kwh - smoothed_kwh)}
+
+    def known_cost(self, oracle: Any) -> float | None:
+        model, tables = self.model, oracle.tables
+        if model.demand.shock_kw or not tables.whole:
+            return None
+        running, path_kw = model.settings.generator.initially_on, continuation.forecast_kw(model)
+        return continuation.played_cost(model.plant, oracle.outputs, tables.kept, path_kw, running)
 
     def proven_bound(self, path_kw: np.ndarray, cost: float, wanted_gap: float, work_share: float) -> float:
         return path_bound.proven_bound(self.model, path_kw, cost, wanted_gap, work_share)

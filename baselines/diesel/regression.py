@@ -2,6 +2,7 @@
 
 Each variant regresses sampled values on basis functions, from the last step back. The fitted
 continuation value is tabulated finely, so that the minimisation and the policy are those of `dp`.
+`bellman` defines the cost-to-go V and the continuation value C.
 """
 
 from typing import Literal, TypeVar
@@ -63,7 +64,7 @@ class _Regression:
         self.local = options.basis == "local"
         self.demand_basis = Local(options.demand_knots) if self.local else Polynomial(options.degree + 1)
         nodes_per_shock = 2 * affordable_nodes_per_shock(model.demand, 4, 160)
-        self.ahead = continuation.empty_continuation(model, self.charges, nodes_per_shock)
+        self.fits = continuation.empty_continuation(model, self.charges, nodes_per_shock)
         self.centres_kw = continuation.forecast_kw(model)
         self.reaches_kw = self.spreads * model.demand.spread_kw
 
@@ -72,12 +73,12 @@ class _Regression:
         raise NotImplementedError
 
     def solve(self) -> Solution:
-        model, ahead = self.model, self.ahead
-        ahead.store(model.steps - 1, bellman.closing_values(model.plant, self.charges))
+        model, fits = self.model, self.fits
+        fits.store(model.steps - 1, bellman.terminal_values(model.plant, self.charges))
         for step in track(range(model.steps - 2, -1, -1), "Regressing"):
-            ahead.store(step, self.fit(step))
-        value = continuation.opening_value(model, self.options.outputs, ahead)
-        return Solution(ahead._asdict(), value=None if self.options.stationary else value)
+            fits.store(step, self.fit(step))
+        value = continuation.opening_value(model, self.options.outputs, fits)
+        return Solution(fits._asdict(), value=None if self.options.stationary else value)
 
     def sample_paths(self, columns: int) -> np.ndarray:
         """Demand by step and path, from scenarios that no policy is scored on."""
@@ -98,16 +99,18 @@ class _OnChargeGrid(_Regression):
         self.paths_kw = self.sample_paths(self.charges)
 
     def fit(self, step: int) -> np.ndarray:
+        plant, fits, later = self.model.plant, self.fits, step + 1
+        # In order of demand, the processor predicts the branches of one path's backup from the last one's.
+        paths_kw = self.paths_kw[step : step + 2, self.paths_kw[later].argsort()]
         values = continuation.values_on_grid(
-            self.model.plant,
-            self.options.outputs,
-            self.ahead,
-            step + 1,
-            self.paths_kw[step + 1],
-            self.charges,
+            plant, self.options.outputs, fits, later, paths_kw[1].copy(), self.charges
         )
-        coefficients = _least_squares(self.demand_features(step, self.paths_kw[step]), values)
-        return np.tensordot(self.demand_features(step, self.ahead.demand_nodes(step)), coefficients, 1)
+        features = self.demand_features(step, paths_kw[0])
+        coefficients = _least_squares(
+            features, values.reshape(len(values), -1) + fits.offsets[later : later + 1]
+        )
+        fitted = self.demand_features(step, fits.demand_nodes(step)) @ coefficients
+        return fitted.reshape(-1, 2, self.charges)
 
 
 class _OnSurface(_Regression):
@@ -133,7 +136,7 @@ class _OnSurface(_Regression):
         states = np.column_stack([demands_kw, self.charges_kwh, np.zeros_like(demands_kw)])
         steps = np.full(len(states), step)
         return continuation.look_ahead(
-            self.model.plant, self.options.outputs, self.ahead, steps, states, np.empty(0)
+            self.model.plant, self.options.outputs, self.fits, steps, states, np.empty(0)
         )[1]
 
     def tabulate(self, demand_features: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
@@ -148,7 +151,7 @@ class _Now(_OnSurface):
     def fit(self, step: int) -> np.ndarray:
         design = self.design(self.demand_features(step, self.paths_kw[step]))
         coefficients = _least_squares(design, self.values(step + 1, self.paths_kw[step + 1]))
-        return self.tabulate(self.demand_features(step, self.ahead.demand_nodes(step)), coefficients)
+        return self.tabulate(self.demand_features(step, self.fits.demand_nodes(step)), coefficients)
 
 
 class _Later(_OnSurface):
@@ -164,9 +167,7 @@ class _Later(_OnSurface):
         # Past the cap the value is flat, which folds the cap into the function that is fitted.
         demands_kw = np.minimum(self.centres_kw[later] + self.reaches_kw[later] * self.points, demand.cap_kw)
         coefficients = self.projection @ self.values(later, demands_kw)
-        means = self.scaled(
-            later, drift_kw(demand, step) + demand.persistence * self.ahead.demand_nodes(step)
-        )
+        means = self.scaled(later, drift_kw(demand, step) + demand.persistence * self.fits.demand_nodes(step))
         if not demand.shock_kw:
             return self.tabulate(self.demand_basis.at(means), coefficients)
         top = min(1.0, float(self.scaled(later, np.array(demand.cap_kw))))
@@ -176,8 +177,9 @@ class _Later(_OnSurface):
 
 def _least_squares(design: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Coefficients by the normal equations. Of those that fit equally well, the smallest."""
-    inverse = np.linalg.pinv(design.T @ design, 1e-11, hermitian=True)
-    return np.tensordot(inverse, np.tensordot(design.T, values, 1), 1)
+    sizes, axes = np.linalg.eigh(design.T @ design)
+    kept = sizes > 1e-11 * sizes[-1]
+    return axes[:, kept] / sizes[kept] @ (axes[:, kept].T @ (design.T @ values))
 
 
 class RegressionOracle(TableOracle[Options]):

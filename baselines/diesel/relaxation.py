@@ -30,27 +30,26 @@ class DieselRelaxation(Relaxation):
 
     def terminal_values(self) -> list[np.ndarray]:
         return [
-            bellman.closing_values(self.model.plant, nodes) for nodes in (self.nodes, self.nodes // 2 + 1)
+            bellman.terminal_values(self.model.plant, nodes) for nodes in (self.nodes, self.nodes // 2 + 1)
         ]
 
     def weighted_values(self, step: int, demands_kw: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        ahead, terms = self.tables.at(step), weights != 0
-        values = values_on_grid(self.model.plant, self.outputs, ahead, step, demands_kw[terms], self.nodes)
-        return np.einsum("i,ijk", weights[terms], values)
+        continuation, terms = self.tables.at(step), weights != 0
+        values = values_on_grid(
+            self.model.plant, self.outputs, continuation, step, demands_kw[terms], self.nodes
+        )
+        return np.einsum("i,ijk", weights[terms], values) + weights.sum() * continuation.offsets[step]
 
-    def back_up(self, step: int, demand_kw: float, ahead: np.ndarray, stride: int) -> np.ndarray:
-        values = np.empty_like(ahead)
-        back_up(self.model.plant, self._tried(stride), demand_kw, 0.0, ahead, values)
+    def back_up(self, step: int, demand_kw: float, continuation: np.ndarray, stride: int) -> np.ndarray:
+        values = np.empty_like(continuation)
+        back_up(self.model.plant, self._tried(stride), demand_kw, 0.0, continuation, values)
         return values
 
     def continuation(self, values: np.ndarray, penalty: np.ndarray, stride: int) -> np.ndarray:
         return values + penalty[:, ::stride]
 
-    def opening_cost(self, demand_kw: float, ahead: np.ndarray, stride: int) -> float:
+    def opening_cost(self, demand_kw: float, continuation: np.ndarray, stride: int) -> float:
         model, seen_kw, first = self.model, np.array([demand_kw]), self.tables.at(0)
-        penalty = opening_value(model, self.outputs, first) - opening_values(
-            model, self.outputs, first, seen_kw
-        )
-        return float(
-            (opening_values(model, self._tried(stride), for_any_demand(ahead[None]), seen_kw) + penalty)[0]
-        )
+        planned = opening_values(model, self._tried(stride), for_any_demand(continuation[None]), seen_kw)[0]
+        expected = opening_value(model, self.outputs, first)
+        return float(planned + expected - opening_values(model, self.outputs, first, seen_kw)[0])

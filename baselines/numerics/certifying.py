@@ -6,6 +6,7 @@ cost. Last, the policy is played in the environment, and must cost what the grid
 """
 
 import dataclasses
+import functools
 from abc import ABC, abstractmethod
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -84,6 +85,10 @@ class GridProblem(ABC, Generic[ModelType, OptionsType]):
     def proven_bound(self, path_kw: np.ndarray, cost: float, wanted_gap: float, work_share: float) -> float:
         """A lower bound for a known path, on which the optimum is near `cost`."""
 
+    def known_cost(self, oracle: Any) -> float | None:
+        """What the oracle's policy costs, where nothing is random and a kernel can play its one path."""
+        return None
+
     def bound_without_sampling(self, cost: float, wanted_gap: float) -> float | None:
         """A proven lower bound, where the optimum is near `cost` and sampling could not be relied on."""
         return None
@@ -118,11 +123,14 @@ def solve_to_tolerance(oracle_type: type[Oracle], problem: GridProblem) -> Solut
         ):
             return found  # It is too coarse for a comparison to mean anything.
         oracle: Any = oracle_type(problem.model, options, solution)
+
+        def policy_costs() -> np.ndarray:
+            if (cost := problem.known_cost(oracle)) is not None:
+                return np.array([cost])
+            return _policy_costs(oracle, _CHECK_STEPS, options.tolerance * found.scale / 2)
+
         costs, *changes = side_by_side(
-            [
-                lambda: _policy_costs(oracle, _CHECK_STEPS, options.tolerance * found.scale / 2),
-                *(lambda axis=axis: ladder.change(levels, axis) for axis in axes),
-            ]
+            [policy_costs, *(functools.partial(ladder.change, levels, axis) for axis in axes)]
         )
         for axis, change in zip(axes, changes, strict=True):
             found.errors[axis] = max(problem.change_share() * change, found.errors.get(axis, 0.0))

@@ -6,6 +6,9 @@ A state is (demand node, running, charge node). The peer is timed in two forms:
 - whole: one sparse matrix holds the battery's move and the demand's, for `backward_induction`;
 - factored: the matrix holds only the battery's move, and a small dense product takes the expectation
   between calls of `bellman_operator`. That is the structure which `dp` itself exploits.
+
+Our time includes the physics, while the peer's matrices are built beforehand. Ours computes every step:
+the sharing of converged tables, which a longer solve would gain from, is left off.
 """
 
 import warnings

@@ -20,7 +20,7 @@ from baselines.diesel.regression import GridRegressionOptions
 from mg_env import Pool
 from mg_env.diesel import DieselModel
 from mg_env.diesel.physics import Plant
-from mg_env.jit import kernel
+from mg_env.jit import inline_kernel, kernel
 from mg_env.scenarios import consecutive_seeds
 
 from .choices import charge_grid_kwh, least_costs, opening_value
@@ -38,12 +38,26 @@ def in_numpy(plant: Plant, demands_kw: np.ndarray, ahead: np.ndarray) -> np.ndar
     return least_costs(plant, demands_kw, charge_grid_kwh(plant, ahead.shape[2]), ahead)
 
 
-@kernel
 def compiled(plant: Plant, demands_kw: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+    return _backed_up(plant, demands_kw, demands_kw.argsort(), ahead)
+
+
+@kernel
+def _backed_up(plant: Plant, demands_kw: np.ndarray, order: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+    """In single precision and in order of demand, as `rmc-grid` calls it."""
     values = np.empty_like(ahead)
-    for path, demand_kw in enumerate(demands_kw):
-        back_up(plant, 0, demand_kw, 0.0, ahead[path], values[path])
+    given, found = np.empty(ahead.shape[1:], np.float32), np.empty(ahead.shape[1:], np.float32)
+    for path in order:
+        _copy(ahead[path].ravel(), given.ravel())
+        back_up(plant, 0, demands_kw[path], 0.0, given, found)
+        _copy(found.ravel(), values[path].ravel())
     return values
+
+
+@inline_kernel
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for index in range(source.size):
+        target[index] = source[index]
 
 
 def solve(model: DieselModel, charges: int, minimise: Minimiser) -> float:

@@ -39,6 +39,13 @@ class DieselModel(Model[DieselSettings]):
     The reward is minus the cost of fuel, a start, curtailed and unserved energy, and at the end of a
     depleted battery. `DieselSettings` has the arguments.
 
+    Args:
+        env_id: The registered id that the settings belong to.
+        settings: The plant, the prices and the demand. Any files that they name are read here.
+
+    Raises:
+        InputError: If such a file is unusable, or the demand was learnt at another step.
+
     Attributes:
         plant: The battery, the generator and the prices, as kernels take them.
         chain: The Markov chain from which learnt demand is drawn, or None where demand is Gaussian.

@@ -35,7 +35,7 @@ def node_by_node(plant, outputs, demand_kw, ahead):
     spacing_kwh = (plant.max_kwh - plant.min_kwh) / (ahead.shape[1] - 1)
     for node in range(ahead.shape[1]):
         now = physics.situation(plant, demand_kw, min(plant.min_kwh + node * spacing_kwh, plant.max_kwh))
-        choice = bellman.compare(plant, outputs, now, ahead, ahead, 0.0)
+        choice = bellman.compare(plant, outputs, now, ahead, ahead, 0.0, bellman.NO_FUEL)
         for running in range(2):
             values[running, node] = bellman.least_cost(plant, choice, float(running))
     return values
@@ -49,6 +49,8 @@ def test_backing_up_by_runs_equals_node_by_node(changes, nodes):
     for demand_kw in (*np.arange(-12, 22, 0.5), *np.linspace(-11.9, 21, 30)):
         back_up(plant, 3, demand_kw, 0.0, ahead, quick)
         np.testing.assert_allclose(quick, node_by_node(plant, 3, demand_kw, ahead), atol=1e-4)
+        back_up(plant, 3, demand_kw, 0.0, ahead.astype(np.float32), single := quick.astype(np.float32) + 1)
+        np.testing.assert_allclose(single, quick, rtol=1e-6)
 
 
 def test_a_cell_of_demands_gives_each_side_of_the_jump_its_share():
