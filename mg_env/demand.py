@@ -15,7 +15,7 @@ DEMAND_LIMIT = 10.0  # An observed demand is clipped to this many scales.
 
 
 class DemandProcess(NamedTuple):
-    forecast_kw: np.ndarray  # One for each step, and one for the closing observation.
+    forecast_kw: np.ndarray  # One for each step, and one for the final observation.
     persistence: float
     shock_kw: float
     cap_kw: float

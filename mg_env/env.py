@@ -99,7 +99,10 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
         return self.episodes.batch.observations[0].copy(), info
 
     def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
-        """Play one action from the action space.
+        """Play one step.
+
+        Args:
+            action: An action from the action space.
 
         Returns:
             The observation; the reward, which is minus the step's cost in `model.currency`; `terminated`,
@@ -122,7 +125,15 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
         return self._observation.copy(), batch.rewards.item(), terminated, False, info
 
     def checked(self, action: Any, beyond_box: bool = False) -> np.ndarray:
-        """The action as a batch of one, or an error that says why it is outside its space."""
+        """Return an action as a batch of one, in the type that the model takes.
+
+        Args:
+            action: One action.
+            beyond_box: Whether to accept a finite continuous action that is outside the box.
+
+        Raises:
+            InputError: If the action is outside its space.
+        """
         # The usual kinds of action are checked here, at a fraction of the general cost.
         if type(action) in _WHOLE_TYPES and 0 <= action < self.episodes.choices:
             self._action[0] = action

@@ -23,7 +23,17 @@ _source_digests: dict[str, str] = {}
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and release the GIL so that threads can share the work."""
+    """Compile a function with Numba on first use, and cache it on disk.
+
+    Unlike Numba's own cache, this one notices changes to kernels and constants in other files. The kernel
+    releases the GIL, so that threads can share the work.
+
+    Args:
+        function: A function that Numba can compile in nopython mode.
+
+    Returns:
+        The compiled function. Use `kernel` as a decorator.
+    """
     return _compile(function)
 
 

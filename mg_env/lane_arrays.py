@@ -41,7 +41,7 @@ def put(typing: Any, table: Any, index: Any, lanes: Any) -> Any:
 
 @inline_kernel
 def add(table: np.ndarray, index: int, lanes: Lanes) -> None:
-    """Add to a row of a table."""
+    """Add the lanes to a row of `table`."""
     put(table, index, get(table, index) + lanes)
 
 
@@ -106,7 +106,7 @@ def gather(array: np.ndarray, first_row: int, column: int) -> Lanes:
 
 @inline_kernel
 def scatter(array: np.ndarray, first_row: int, column: int, lanes: Lanes) -> None:
-    """The inverse of `gather`, for a float64 array."""
+    """Write the lanes into the float64 `array`: the inverse of `gather`."""
     if _is_contiguous(array, first_row):
         _store(array, first_row, column, lanes)
         return
@@ -118,7 +118,7 @@ def scatter(array: np.ndarray, first_row: int, column: int, lanes: Lanes) -> Non
 
 @inline_kernel
 def scatter_all(array: np.ndarray, first_row: int, columns: tuple[Lanes, ...]) -> None:
-    """`scatter` to each of an array's first columns."""
+    """Write each item of `columns` into one of the first columns of `array`, as `scatter` does."""
     if _is_contiguous(array, first_row):
         for column in range(len(columns)):
             _store(array, first_row, column, columns[column])

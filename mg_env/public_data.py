@@ -61,7 +61,7 @@ def is_public_name(file: str | os.PathLike[str], folder: Path = Path()) -> bool:
 
 
 def public_file(name: str) -> Path:
-    """The file of public data, with its SHA-256 checked.
+    """Return the path of a public data file, with its SHA-256 checked.
 
     It is taken from the folder that MG_ENV_DATA names, or else from the cache. If neither has it, it is
     downloaded into the cache, and its credit and licence are shown on standard error.

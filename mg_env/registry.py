@@ -55,8 +55,10 @@ def register(
         gymnasium.error.Error: If the id is not in Gymnasium's form.
 
     Example:
-        >>> register("Cabin-v0", "mg_env.diesel:DieselModel", "A small battery", {"battery.capacity_kwh": 4})
-        >>> make_model("Cabin-v0").settings.battery.capacity_kwh
+        >>> import mg_env
+        >>> small = {"battery.capacity_kwh": 4}
+        >>> mg_env.register("Cabin-v0", "mg_env.diesel:DieselModel", "A small battery", small)
+        >>> mg_env.make_model("Cabin-v0").settings.battery.capacity_kwh
         4.0
     """
     REGISTRY[env_id] = Registration(model, summary, defaults or {})
@@ -77,7 +79,7 @@ def env_ids() -> list[str]:
 
 
 def make_model(env: Any, /, config: str | os.PathLike[str] | None = None, **settings: Any) -> Model:
-    """The `Model` of an environment or of an id.
+    """Return the `Model` of an environment or of an id.
 
     Args:
         env: An id, a microgrid environment under any wrappers, or a model, which is returned as it is.
@@ -89,7 +91,8 @@ def make_model(env: Any, /, config: str | os.PathLike[str] | None = None, **sett
             beside anything but an id.
 
     Example:
-        >>> make_model("Microgrid-Islanded-v0", steps=96).steps
+        >>> import mg_env
+        >>> mg_env.make_model("Microgrid-Islanded-v0", steps=96).steps
         96
     """
     if not isinstance(env, str):
@@ -97,7 +100,7 @@ def make_model(env: Any, /, config: str | os.PathLike[str] | None = None, **sett
         if not isinstance(model, Model):
             raise InputError(f"expected a microgrid environment or its id, not {env!r}")
         if config is not None or settings:
-            raise InputError("settings go with an id: an environment has its own already")
+            raise InputError("settings go with an id: an environment already has its own")
         return model
     return build_model(env, {}, config, settings)
 

@@ -16,7 +16,16 @@ POOL_SIZE = 2**48
 
 
 class Pool(IntEnum):
-    """The first seed of each disjoint range of scenarios."""
+    """The first seed of each disjoint range of scenarios.
+
+    Attributes:
+        TRAINING: For training and tuning.
+        VALIDATION: For choosing among checkpoints and candidates.
+        TEST: For `baselines.score`, by default.
+        LEADERBOARD: For the leaderboard alone.
+        SOLVER: For solvers that sample.
+        BOUND: For the estimates of lower bounds.
+    """
 
     TRAINING = 0
     VALIDATION = POOL_SIZE
@@ -57,13 +66,23 @@ def following_seeds(seeds: np.ndarray) -> np.ndarray:
 
 @inline_kernel
 def uniform(seed: np.uint64, counter: int) -> float:
-    """Draw number `counter` of a scenario, uniform on the open interval (0, 1)."""
+    """Return one of a scenario's random numbers, uniform on the open interval (0, 1).
+
+    Args:
+        seed: The scenario, as uint64.
+        counter: Which of its numbers. Different counters give independent numbers.
+    """
     return (float(np.int64(_bits(seed, counter) >> np.uint64(12))) + 0.5) / 2.0**52
 
 
 @inline_kernel
 def normal(seed: np.uint64, counter: int) -> float:
-    """Draw number `counter` of a scenario, standard normal."""
+    """Return one of a scenario's random numbers, standard normal.
+
+    Args:
+        seed: The scenario, as uint64.
+        counter: Which of its numbers. It is a function of `uniform`'s at the same counter.
+    """
     return normal_quantile(uniform(seed, counter))
 
 

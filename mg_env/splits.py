@@ -39,16 +39,31 @@ class Split:
     start_hour: float
 
     def window_of(self, seeds: np.ndarray) -> np.ndarray:
-        """The window that each seed plays. Seed 0, like the first of every pool, plays the first."""
+        """Return the window that each seed plays. The first seed of every pool plays the first window.
+
+        Args:
+            seeds: Scenarios, as uint64.
+        """
         return (seeds % np.uint64(POOL_SIZE) % np.uint64(len(self.weather))).astype(np.int64)
 
     def only(self, windows: np.ndarray | slice) -> "Split":
-        """Some of the distinct windows, chosen by an index."""
+        """Return a split with only some of the distinct windows.
+
+        Args:
+            windows: An index into them.
+        """
         weather, start_hours = (one[: self.distinct][windows] for one in (self.weather, self.start_hours))
         return replace(self, weather=weather, start_hours=start_hours, distinct=len(weather))
 
     def require_fits(self, model: Model) -> None:
-        """Raise `InputError` unless the windows were cut for this model's horizon and clock."""
+        """Check that the windows were cut for a model's horizon, step and start hour.
+
+        Args:
+            model: The model that is to play them.
+
+        Raises:
+            InputError: If they were not.
+        """
         ours = (self.weather.shape[1:], self.step_hours, self.start_hour)
         if ours != (model.weather_shape, model.step_hours, model.start_hour):
             raise InputError(f"the {self.name} windows were cut for other steps than {model.env_id} has here")

@@ -83,11 +83,14 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Begin all episodes, and return their observations and `info`.
+        """Begin all episodes.
 
         Args:
             seed: The first of consecutive scenarios, or one for each episode.
             options: `{model.weather_key: paths}` replays one path, in kW, in all episodes, or one in each.
+
+        Returns:
+            The observations, with a row for each episode, and `info`.
 
         Raises:
             InputError: For bad seeds or paths, or a "reset_mask" that leaves an episode out.
@@ -101,7 +104,17 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         return self.episodes.batch.observations.copy(), self._mask_info()
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        """`MicrogridEnv.step` with a row for each episode. Later steps change none of the arrays."""
+        """Play one step of all episodes.
+
+        Args:
+            actions: An action for each episode.
+
+        Returns:
+            What `MicrogridEnv.step` does, with a row for each episode. Later steps change none of the arrays.
+
+        Raises:
+            InputError: If an action is outside its space.
+        """
         episodes, count = self.episodes, self.num_envs
         truncated = np.zeros(count, np.bool_)
         if self.autoreset_mode is AutoresetMode.NEXT_STEP and episodes.started and not episodes.running:
@@ -129,7 +142,16 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         return self.episodes.masks()
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """As in `SyncVectorEnv`: for each episode, an attribute, or what a method such as `render` gives."""
+        """Return an attribute or a method's result for each episode, as `SyncVectorEnv` does.
+
+        Args:
+            name: The attribute, or a method such as "render".
+            *args: The method's arguments.
+            **kwargs: The method's keywords.
+
+        Raises:
+            InputError: For "reset" and "step", since the episodes cannot run separately.
+        """
         if name in ("action_masks", "render"):
             rows = getattr(self, name)(*args, **kwargs)
             return (None,) * self.num_envs if rows is None else tuple(rows)
@@ -141,11 +163,23 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         return (value(*args, **kwargs) if callable(value) else value,) * self.num_envs
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """An attribute, once for each episode."""
+        """Return an attribute, once for each episode.
+
+        Args:
+            name: The attribute.
+        """
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Set an attribute. The episodes share it, so a list or tuple must repeat one value for each."""
+        """Set an attribute, which all the episodes share.
+
+        Args:
+            name: The attribute.
+            values: Its value, or a list or tuple that repeats the value for each episode.
+
+        Raises:
+            InputError: If the values differ between episodes.
+        """
         if isinstance(values, list | tuple):
             if len(values) != self.num_envs or not all(np.array_equal(one, values[0]) for one in values):
                 raise InputError(f"these {self.num_envs} episodes share {name}, so give it one value")

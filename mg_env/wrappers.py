@@ -15,6 +15,7 @@ class MicrogridWrapper(gym.Wrapper[Any, Any, Any, Any]):
     """A wrapper that keeps `action_masks` within reach."""
 
     def action_masks(self) -> np.ndarray:
+        """Return which discrete actions are admissible now."""
         return self.env.get_wrapper_attr("action_masks")()
 
 
@@ -26,17 +27,36 @@ class MicrogridVectorWrapper(VectorWrapper):
         super().__init__(env)
 
     def action_masks(self) -> np.ndarray:
+        """Return which discrete actions are admissible now, with a row for each episode."""
         return self._microgrid.action_masks()
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Return what `MicrogridVectorEnv.call` does, with this wrapper's spaces.
+
+        Args:
+            name: The attribute or method.
+            *args: The method's arguments.
+            **kwargs: The method's keywords.
+        """
         if name in ("observation_space", "action_space"):
             return (getattr(self, f"single_{name}"),) * self.num_envs
         return self._microgrid.call(name, *args, **kwargs)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Return an attribute, once for each episode.
+
+        Args:
+            name: The attribute.
+        """
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute of the bare environment, as `MicrogridVectorEnv.set_attr` does.
+
+        Args:
+            name: The attribute.
+            values: Its value.
+        """
         self._microgrid.set_attr(name, values)
 
     def _add_to_info(self, info: Any, key: str, values: np.ndarray) -> None:

@@ -37,7 +37,7 @@ def list_segments(
         while level_kwh < top_kwh:
             dry, discharging = store.is_tank and level_kwh < 0, level_kwh < rest_kwh
             end_kwh = min(0.0 if dry else knots_kwh[index, cell + 1], rest_kwh if discharging else top_kwh)
-            efficiency = 1 / store.discharge_yield if discharging else store.charge_yield
+            efficiency = 1 / store.discharge_efficiency if discharging else store.charge_efficiency
             segments[index, length, BASE] = store.unserved_cost if dry else worths[index, cell, BASE]
             segments[index, length, PREMIUM] = 0.0 if dry else worths[index, cell, PREMIUM]
             segments[index, length, _WIDTH_KW] = (end_kwh - level_kwh) / (efficiency * store.hours)

@@ -102,7 +102,8 @@ def worth_before(store: Store, reachable: tuple[Worth, Worth, Worth], price: flo
     """The worth of a kWh before the step, by the envelope theorem: the price, unless a limit binds."""
     at_least, at_rest, at_most = reachable
     worth = min(
-        max(total_worth(at_rest, scarcity), price * store.discharge_yield), price / store.charge_yield
+        max(total_worth(at_rest, scarcity), price * store.discharge_efficiency),
+        price / store.charge_efficiency,
     )
     worth = max(min(max(worth, total_worth(at_most, scarcity)), total_worth(at_least, scarcity)), 0.0)
     return store.retention * (min(worth, store.unserved_cost) if store.is_tank else worth)

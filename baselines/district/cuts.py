@@ -61,10 +61,10 @@ def _sources(store: Store, tangents: np.ndarray, step: int, price: float) -> tup
     least_kwh, most_kwh = physics.stored_kwh(store, store.min_kw), physics.stored_kwh(store, store.max_kw)
     if store.is_tank:
         cheap_kwh, dear_kwh = most_kwh, math.inf
-        cheap, dear = min(price / store.charge_yield, store.unserved_cost), store.unserved_cost
+        cheap, dear = min(price / store.charge_efficiency, store.unserved_cost), store.unserved_cost
     else:
         cheap_kwh, dear_kwh = -least_kwh, most_kwh
-        cheap, dear = price * store.discharge_yield, price / store.charge_yield
+        cheap, dear = price * store.discharge_efficiency, price / store.charge_efficiency
     cheap_level, dear_level = (
         _fill_level(store, tangents, step + 1, cheap),
         _fill_level(store, tangents, step + 1, dear),

@@ -43,7 +43,7 @@ def merit_order(
     idle = physics.idle_kwh(tank, tank_kwh, draw_kw)
     heat = cold = idle * per_tank_kwh
     hottest = min((idle + physics.stored_kwh(tank, tank.max_kw)) * per_tank_kwh, points - 1)
-    heater_kw_per_cell = 1 / (per_tank_kwh * hours * tank.charge_yield)
+    heater_kw_per_cell = 1 / (per_tank_kwh * hours * tank.charge_efficiency)
 
     charge = resting = fullest = charge_kw_per_cell = discharge_kw_per_cell = 0.0
     if not battery.is_tank:
@@ -51,8 +51,8 @@ def merit_order(
         resting = (physics.idle_kwh(battery, battery_kwh, 0.0) - battery.min_kwh) * per_battery_kwh
         charge = max(resting + physics.stored_kwh(battery, battery.min_kw) * per_battery_kwh, 0.0)
         fullest = min(resting + physics.stored_kwh(battery, battery.max_kw) * per_battery_kwh, points - 1)
-        charge_kw_per_cell = 1 / (per_battery_kwh * hours * battery.charge_yield)
-        discharge_kw_per_cell = battery.discharge_yield / (per_battery_kwh * hours)
+        charge_kw_per_cell = 1 / (per_battery_kwh * hours * battery.charge_efficiency)
+        discharge_kw_per_cell = battery.discharge_efficiency / (per_battery_kwh * hours)
     joint = not (separable or battery.is_tank)
 
     row, worth = 0, math.inf
@@ -76,7 +76,9 @@ def merit_order(
             battery_gain = table[1, j] - table[1, j + 1] if can_charge else 0.0
         dry = heat < -_NUDGE
         tank_worth = (
-            tank.unserved_cost * tank.charge_yield if dry else tank_gain * per_tank_kwh * tank.charge_yield
+            tank.unserved_cost * tank.charge_efficiency
+            if dry
+            else tank_gain * per_tank_kwh * tank.charge_efficiency
         )
         battery_worth = battery_gain / (hours * battery_kw_per_cell) if can_charge else -math.inf
         if can_heat and tank_worth >= battery_worth:

@@ -232,7 +232,10 @@ def _play(
         for step in range(steps):
             idle = physics.idle_kwh(store, level_kwh, demand_kw[step, store.house, HOT_WATER])
             wanted_kwh = hours * primal[2 * stores.size + index, step] - idle
-            if store.is_tank and store.unserved_cost * store.charge_yield < problem.tariffs[first + step]:
+            if (
+                store.is_tank
+                and store.unserved_cost * store.charge_efficiency < problem.tariffs[first + step]
+            ):
                 wanted_kwh -= hours * primal[stores.size + index, step]  # Going without may be cheaper.
             power_kw, level_kwh, unserved_kwh = physics.operate(
                 store, idle, physics.power_to_store(store, wanted_kwh)

@@ -37,8 +37,8 @@ def distinct_draws(atoms: Atoms, stores: np.ndarray) -> tuple[np.ndarray, np.nda
 @inline_kernel
 def _wanted_kwh(store: Store, worth: float, price: float, smoothing: float) -> float:
     """Return the energy that the store would add in a step, if each kWh in it had this marginal value."""
-    charging_kw = max(worth * store.charge_yield - price, 0.0) / smoothing
-    discharging_kw = min(worth / store.discharge_yield - price, 0.0) / smoothing
+    charging_kw = max(worth * store.charge_efficiency - price, 0.0) / smoothing
+    discharging_kw = min(worth / store.discharge_efficiency - price, 0.0) / smoothing
     return physics.stored_kwh(store, min(max(charging_kw + discharging_kw, store.min_kw), store.max_kw))
 
 

@@ -27,11 +27,11 @@ def step_programme(model: DistrictModel) -> Programme:
     stores, network, hours = model.stores, model.network, model.step_hours
     is_tank, limits_kw = stores["is_tank"], np.full(len(network.edges), network.max_kw)
     located = sparse.csr_matrix((np.ones(stores.size), (stores["house"], np.arange(stores.size))))
-    other_coefficient = np.where(is_tank, -1.0, 1 / stores["discharge_yield"])
+    other_coefficient = np.where(is_tank, -1.0, 1 / stores["discharge_efficiency"])
     blocks = [
         [located, -located.multiply(~is_tank), None, incidence(network)],
         [
-            sparse.diags(-stores["charge_yield"]),
+            sparse.diags(-stores["charge_efficiency"]),
             sparse.diags(other_coefficient),
             sparse.eye(stores.size),
             None,

@@ -62,7 +62,7 @@ class TunedThermostat(TunedRule[DistrictModel]):
         heater_kw = _charging_kw(tanks, tank_kwh, np.where(closing, tanks["target_kwh"], setpoints_kwh))
         span_kwh = batteries["max_kwh"] - batteries["min_kwh"]
         kept_kwh = batteries["min_kwh"] + (cheap & ~closing) * battery_cheap * span_kwh
-        spare_kw = (battery_kwh - kept_kwh) * batteries["discharge_yield"] / model.step_hours
+        spare_kw = (battery_kwh - kept_kwh) * batteries["discharge_efficiency"] / model.step_hours
         spare_kw = spare_kw.clip(0, batteries["max_kw"])
         room_kw = _charging_kw(batteries, battery_kwh, batteries["max_kwh"])
 
@@ -90,7 +90,9 @@ def _idle_kwh(
 
 def _charging_kw(stores: np.ndarray, idle_kwh: np.ndarray, wanted_kwh: np.ndarray) -> np.ndarray:
     """The power that takes each store up to a level, or as near as it can."""
-    return ((wanted_kwh - idle_kwh) / (stores["hours"] * stores["charge_yield"])).clip(0, stores["max_kw"])
+    return ((wanted_kwh - idle_kwh) / (stores["hours"] * stores["charge_efficiency"])).clip(
+        0, stores["max_kw"]
+    )
 
 
 def _shared(model: DistrictModel, totals_kw: np.ndarray, stores: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ import numpy as np
 
 from baselines.numerics.interpolation import locate
 from mg_env.finite_fuel import FiniteFuelModel, physics
-from mg_env.finite_fuel.physics import Load, Order, Plant
+from mg_env.finite_fuel.physics import Load, Plant, Setpoint
 from mg_env.jit import inline_kernel, kernel
 
 
@@ -65,7 +65,7 @@ def interpolated(plant: Plant, continuation: np.ndarray, battery_kwh: float, tan
 def action_cost(
     plant: Plant,
     value_per_l: float,
-    setpoint: Order,
+    setpoint: Setpoint,
     battery_kwh: float,
     tank_l: float,
     continuation: np.ndarray,
@@ -95,7 +95,7 @@ def best_action(
     for action in range(physics.ACTIONS):
         if physics.admissible(plant, now, battery_kwh, tank_l, action):
             cost = action_cost(
-                plant, value_per_l, physics.order(plant, now, action), battery_kwh, tank_l, continuation
+                plant, value_per_l, physics.setpoint_of(plant, now, action), battery_kwh, tank_l, continuation
             )
             if cost < least:
                 best, least = action, cost
@@ -122,7 +122,7 @@ def _try_action(
     """Lower `values` wherever this action is admissible and cheaper."""
     # A setpoint burns the same fuel at every node, so the inner loop is a shift, which vectorises.
     charge_nodes, fuel_nodes = values.shape
-    setpoint = physics.order(plant, now, action)
+    setpoint = physics.setpoint_of(plant, now, action)
     least_l = physics.least_tank_l(plant, setpoint)
     if least_l > plant.initial_l:
         return

@@ -118,7 +118,7 @@ def action_costs(
         below, above, share = bracket(continuation, step, opening_kw)
         for action in range(physics.ACTIONS):
             if masks[row, action]:
-                setpoint = physics.order(plant, now, action)
+                setpoint = physics.setpoint_of(plant, now, action)
                 lower = bellman.action_cost(
                     plant, value_per_l, setpoint, battery_kwh, tank_l, continuation.table[step, below]
                 )

@@ -69,7 +69,7 @@ def _bound(problem: Problem, path_kw: np.ndarray, price_per_l: float, cells: int
         now = physics.load(plant, problem.means_kw[step], path_kw[step])
         least[:] = math.inf
         for action in range(physics.ACTIONS):
-            setpoint = physics.order(plant, now, action)
+            setpoint = physics.setpoint_of(plant, now, action)
             if (
                 not physics.applies(plant, now, action)
                 or physics.least_tank_l(plant, setpoint) > plant.initial_l

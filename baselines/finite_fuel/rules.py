@@ -69,7 +69,7 @@ def _barred(problem: Problem, reserve: float, steps: np.ndarray, states: np.ndar
         now = physics.load(plant, problem.means_kw[step], states[row, DEMAND])
         spare_l = states[row, TANK] - reserve * plant.initial_l * (1 - (step + 1) / problem.means_kw.size)
         for action in _GENERATOR:
-            setpoint = physics.order(plant, now, action)
+            setpoint = physics.setpoint_of(plant, now, action)
             dearer = physics.running_cost(setpoint) >= physics.discomfort(plant, now, 0.0)
             barred[row, action] = dearer or (
                 setpoint.burnt_l > spare_l and now.expected_kw <= plant.limited_kw

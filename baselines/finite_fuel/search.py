@@ -90,7 +90,7 @@ def _search(
         now = physics.load(plant, problem.means_kw[step], opening_kw)
         value_per_l, weight, filled = bellman.fuel_value(problem, step), physics.discount(plant, step), 0
         for action in range(physics.ACTIONS):
-            setpoint = physics.order(plant, now, action)
+            setpoint = physics.setpoint_of(plant, now, action)
             for parent in range(count if physics.applies(plant, now, action) else 0):
                 battery_kwh, tank_l = plans[parent, _CHARGE], plans[parent, _FUEL]
                 if physics.admissible(plant, now, battery_kwh, tank_l, action):
@@ -148,6 +148,8 @@ def _states(problem: Problem, path_kw: np.ndarray, actions: np.ndarray) -> np.nd
     battery_kwh, tank_l = plant.initial_kwh, plant.initial_l
     for step, action in enumerate(actions):
         states[step, 0], states[step, 1], states[step, 2] = path_kw[step], battery_kwh, tank_l
-        setpoint = physics.order(plant, physics.load(plant, problem.means_kw[step], path_kw[step]), action)
+        setpoint = physics.setpoint_of(
+            plant, physics.load(plant, problem.means_kw[step], path_kw[step]), action
+        )
         battery_kwh, tank_l = physics.stores_after(plant, setpoint, battery_kwh, tank_l)
     return states

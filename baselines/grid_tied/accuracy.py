@@ -51,9 +51,9 @@ def least_scale(model: GridTiedModel) -> float:
     """
     plant = model.plant
     generating = plant.revenue_weight * plant.generator_cost + plant.emissions_weight * plant.generator_kg
-    trading = plant.revenue_weight * np.abs(model.prices) * bool(plant.max_buy_kw or plant.max_sell_kw)
+    trading = plant.revenue_weight * np.abs(model.prices) * bool(plant.max_import_kw or plant.max_export_kw)
     load_kw = model.mean_kw[:, LOAD]
-    worth = np.maximum(generating, trading) @ load_kw or _LEAST_SHARE * plant.shed_weight * load_kw.sum()
+    worth = np.maximum(generating, trading) @ load_kw or _LEAST_SHARE * plant.unserved_weight * load_kw.sum()
     return float(_LEAST_SHARE * worth)
 
 

@@ -71,7 +71,7 @@ class _Setpoints(NamedTuple):
 
 
 def supply_span_kw(plant: Plant) -> float:
-    return (plant.max_kw + plant.max_buy_kw) - (plant.min_kw - plant.max_sell_kw)
+    return (plant.max_kw + plant.max_import_kw) - (plant.min_kw - plant.max_export_kw)
 
 
 def renewable_costs(model: GridTiedModel) -> np.ndarray:
@@ -99,7 +99,7 @@ def solve_tables(model: GridTiedModel, plant: Plant, grid: Grid) -> Tables:
 
 
 def _setpoints_to_try(plant: Plant, grid: Grid) -> _Setpoints:
-    sell_kw, buy_kw, margin_kw = plant.max_sell_kw, plant.max_buy_kw, 1.001 * grid.spacing_kw(plant)
+    sell_kw, buy_kw, margin_kw = plant.max_export_kw, plant.max_import_kw, 1.001 * grid.spacing_kw(plant)
     outputs_kw = np.linspace(plant.min_kw, plant.max_kw, grid.output_nodes(plant))
     supplies_kw = np.linspace(plant.min_kw - sell_kw, plant.max_kw + buy_kw, grid.supply_nodes)
     spans = np.searchsorted(outputs_kw, np.add.outer(supplies_kw, [-buy_kw - margin_kw, sell_kw + margin_kw]))
@@ -147,7 +147,7 @@ def _back_up(plant: Plant, tables: Tables, setpoints: _Setpoints, step: int, cha
 
             for output in range(first, end):
                 exchange_kw = supply_kw - outputs_kw[output]
-                cost = physics.order_cost(plant, price, outputs_kw[output], exchange_kw) + expected[output]
+                cost = physics.setpoint_cost(plant, price, outputs_kw[output], exchange_kw) + expected[output]
                 better = (cost < best[output]) & (exchange_kw == physics.tradable_kw(plant, exchange_kw))
                 best[output] = cost if better else best[output]
                 trades_kw[output] = exchange_kw if better else trades_kw[output]
@@ -155,7 +155,7 @@ def _back_up(plant: Plant, tables: Tables, setpoints: _Setpoints, step: int, cha
                 for output in range(kink_ends[kink, supply - 1], kink_ends[kink, supply]):
                     output_kw, exchange_kw = outputs_kw[output], kinks_kw[kink]
                     _, share = locate(output_kw + exchange_kw, supplies_kw[supply - 1], supply_kw, 2)
-                    cost = physics.order_cost(plant, price, output_kw, exchange_kw)
+                    cost = physics.setpoint_cost(plant, price, output_kw, exchange_kw)
                     cost += between(previous[output], expected[output], share)
                     if cost < best[output]:
                         best[output], trades_kw[output] = cost, exchange_kw

@@ -18,7 +18,7 @@ def control_maps(model: GridTiedModel, policies: Mapping[str, Any]) -> Figure:
     plant, steps = model.plant, range(min(model.steps, _MOST_HOURS))
     charges_kwh = np.linspace(plant.min_kwh, plant.max_kwh, _CHARGES)
     states = np.column_stack([charges_kwh, np.full(_CHARGES, plant.initial_kw)])
-    trade_kw = max(plant.max_buy_kw, plant.max_sell_kw) or 1
+    trade_kw = max(plant.max_import_kw, plant.max_export_kw) or 1
     styles: tuple[tuple[str, dict[str, Any]], ...] = (
         ("Generator (kW)", {"cmap": "viridis", "vmin": plant.min_kw, "vmax": plant.max_kw}),
         ("Sold (−) or bought (kW)", {"cmap": "RdBu_r", "vmin": -trade_kw, "vmax": trade_kw}),

@@ -101,7 +101,7 @@ def _programmes(
     setpoint_costs = (
         np.column_stack([generating, worth + emissions * plant.grid_kg, -worth]) * unit_kw / unit_cost
     )
-    settling_costs = np.tile([wear, wear, plant.shed_weight], (steps, 1)) * unit_kw / unit_cost
+    settling_costs = np.tile([wear, wear, plant.unserved_weight], (steps, 1)) * unit_kw / unit_cost
     # Rows are the variables' coefficients, and then the right side: a constant and the state's coefficients.
     ramps = [[1, 0, 0, 0, -plant.ramp_down_kw, 0, 1, 0], [-1, 0, 0, 0, -plant.ramp_up_kw, 0, -1, 0]]
     battery_and_balance = [
@@ -113,7 +113,7 @@ def _programmes(
     ]
     least, most = np.eye(SIZE, 2 * SIZE), -np.eye(SIZE - 1, 2 * SIZE)
     settling = np.tile(np.vstack([least, np.array(battery_and_balance)]), (steps, 1, 1))
-    least[0, SIZE], most[:, SIZE] = plant.min_kw, (-plant.max_kw, -plant.max_buy_kw, -plant.max_sell_kw)
+    least[0, SIZE], most[:, SIZE] = plant.min_kw, (-plant.max_kw, -plant.max_import_kw, -plant.max_export_kw)
     deciding = np.tile(np.vstack([least, most, ramps]), (steps, 1, 1))
     settling[:, SIZE : SIZE + 2, SIZE] = _reachable_charges_kwh(model, plant) * [1, -1]
     for rows in (deciding, settling):
@@ -140,7 +140,7 @@ def _reachable_charges_kwh(model: GridTiedModel, plant: Plant) -> np.ndarray:
     Held to these, the relaxed plant too pays for the wear of a surplus or a shortfall that is certain.
     """
     charges_kwh = np.empty((model.steps, 2))
-    for column, (side, exchange_kw) in enumerate(((-1, -plant.max_sell_kw), (1, plant.max_buy_kw))):
+    for column, (side, exchange_kw) in enumerate(((-1, -plant.max_export_kw), (1, plant.max_import_kw))):
         battery_kwh, output_kw = plant.initial_kwh, plant.initial_kw
         for step, net_kw in enumerate(model.forecast_kw - side * model.spread_kw.sum(axis=1)):
             output_kw = physics.reachable_kw(plant, output_kw, side * np.inf)

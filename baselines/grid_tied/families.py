@@ -116,8 +116,8 @@ def _schedule_aims_kw(
     selling_share = physics.clip(
         theta[_STEEPNESS] * (forecasts.price_levels[step] - theta[_THRESHOLD]), 0.0, 1.0
     )
-    bought_kw = max(theta[_MOST_BOUGHT], 0.0) * plant.max_buy_kw
-    trade_kw = (1 - selling_share) * bought_kw - selling_share * plant.max_sell_kw
+    bought_kw = max(theta[_MOST_BOUGHT], 0.0) * plant.max_import_kw
+    trade_kw = (1 - selling_share) * bought_kw - selling_share * plant.max_export_kw
     return forecasts.forecast_kw[step] + theta[_GAIN] * target_kwh, trade_kw
 
 
@@ -139,7 +139,7 @@ def decide(
         _rbf(plant, theta[:half], step, charges_kwh, plant.min_kw, plant.max_kw, exchanges_kw)
         for row in range(outputs_kw.size):
             outputs_kw[row] = physics.reachable_kw(plant, outputs_kw[row], exchanges_kw[row])
-        _rbf(plant, theta[half:], step, charges_kwh, -plant.max_sell_kw, plant.max_buy_kw, exchanges_kw)
+        _rbf(plant, theta[half:], step, charges_kwh, -plant.max_export_kw, plant.max_import_kw, exchanges_kw)
         for row in range(outputs_kw.size):
             exchanges_kw[row] = physics.tradable_kw(plant, exchanges_kw[row])
     else:
@@ -162,7 +162,12 @@ def _simulate(
         charges_kwh, outputs_kw = np.full(size, plant.initial_kwh), np.full(size, plant.initial_kw)
         exchanges_kw = np.empty(size)
         # A sum for each scenario, as a single running sum would keep the loop from being vectorised.
-        spent, emitted_kg, shed_kwh, reliable = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+        spent, emitted_kg, unserved_kwh, reliable = (
+            np.zeros(size),
+            np.zeros(size),
+            np.zeros(size),
+            np.zeros(size),
+        )
         for step in range(steps):
             decide(plant, forecasts, family, theta, step, charges_kwh, outputs_kw, exchanges_kw)
             price, load_kw, net_kw = (
@@ -173,13 +178,13 @@ def _simulate(
             for row in range(size):
                 output_kw, exchange_kw = outputs_kw[row], exchanges_kw[row]
                 balance = physics.settle(plant, charges_kwh[row], net_kw[row] - output_kw - exchange_kw)
-                generation, exchange = physics.order_spending(plant, price, output_kw, exchange_kw)
+                generation, exchange = physics.setpoint_spending(plant, price, output_kw, exchange_kw)
                 charges_kwh[row] = balance.battery_kwh
                 spent[row] += generation + exchange + physics.wear_spending(plant, balance)
                 emitted_kg[row] += physics.emissions_kg(plant, output_kw, exchange_kw)
-                shed_kwh[row] += balance.shed_kw
-                reliable[row] += physics.reliable(plant, load_kw[row], balance.shed_kw)
-        totals += np.array((-spent.sum(), emitted_kg.sum(), shed_kwh.sum(), reliable.sum() / steps))
+                unserved_kwh[row] += balance.unserved_kw
+                reliable[row] += physics.reliable(plant, load_kw[row], balance.unserved_kw)
+        totals += np.array((-spent.sum(), emitted_kg.sum(), unserved_kwh.sum(), reliable.sum() / steps))
     totals[0] -= count * sample.renewable_spending
     return totals / count
 
@@ -187,7 +192,7 @@ def _simulate(
 def simulate_population(
     plant: Plant, forecasts: Forecasts, family: int, population: np.ndarray, sample: Sample
 ) -> np.ndarray:
-    """Each policy's mean revenue, kg emitted, kWh shed and reliability."""
+    """Each policy's mean revenue, kg emitted, kWh unserved and reliability."""
     points = np.empty((len(population), 4))
     # Threads of our own: numba's default layer on macOS aborts when two threads use it at once.
     at_once = max(_FEWEST_AT_ONCE, _HOURS_AT_ONCE // sample.net_kw.size)

@@ -39,7 +39,7 @@ def _cost_to_go(
 ) -> float:
     values = tables.values
     output, output_share = locate(generator_kw, plant.min_kw, plant.max_kw, values.shape[2])
-    cost = physics.order_cost(plant, tables.prices[step], generator_kw, exchange_kw)
+    cost = physics.setpoint_cost(plant, tables.prices[step], generator_kw, exchange_kw)
     for node in range(tables.net_kw.shape[1]):
         balance = physics.settle(plant, battery_kwh, tables.net_kw[step, node] - generator_kw - exchange_kw)
         continuation = _interpolated(plant, values, step + 1, balance.battery_kwh, output, output_share)
@@ -91,7 +91,7 @@ def best_setpoints_kw(
         if top_up:
             _, generator_kw, exchange_kw = best
             deficit_kw = tables.net_kw[step, -1] - generator_kw - exchange_kw
-            short_kw = physics.settle(plant, battery_kwh, deficit_kw).shed_kw
+            short_kw = physics.settle(plant, battery_kwh, deficit_kw).unserved_kw
             for tried_kw in ((generator_kw + short_kw, exchange_kw), (generator_kw, exchange_kw + short_kw)):
                 best = _better(plant, tables, step, battery_kwh, last_kw, best, tried_kw[0], tried_kw[1])
         setpoints_kw[row, GENERATOR], setpoints_kw[row, EXCHANGE] = best[1], best[2]

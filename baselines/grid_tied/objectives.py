@@ -50,7 +50,7 @@ def unserved_limit_kwh(model: GridTiedModel) -> float:
 def scales(model: GridTiedModel) -> np.ndarray:
     """Roughly how far each of `COLUMNS` varies between sensible policies. None is zero."""
     plant = model.plant
-    trade_kw = (plant.max_buy_kw + plant.max_sell_kw) / 2
+    trade_kw = (plant.max_import_kw + plant.max_export_kw) / 2
     sizes = np.array(
         [
             trade_kw * np.abs(model.prices).sum(),

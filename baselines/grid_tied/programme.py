@@ -70,12 +70,12 @@ class _Programme:
                 plant.max_kw,
                 money * plant.generator_cost + emissions * plant.generator_kg,
             ),
-            "buy": (0, plant.max_buy_kw, money * model.prices + emissions * plant.grid_kg),
-            "sell": (0, plant.max_sell_kw, -money * model.prices),
+            "buy": (0, plant.max_import_kw, money * model.prices + emissions * plant.grid_kg),
+            "sell": (0, plant.max_export_kw, -money * model.prices),
             "charge": (0, plant.max_charge_kw, money * plant.wear_cost),
             "discharge": (0, plant.max_discharge_kw, money * plant.wear_cost),
             "stored": (plant.min_kwh, plant.max_kwh, 0),
-            "shed": (0, np.inf, plant.shed_weight),
+            "shed": (0, np.inf, plant.unserved_weight),
             "curtail": (0, np.inf, 0),
         }
         change, first = sparse.eye(self.steps) - sparse.eye(self.steps, k=-1), np.eye(1, self.steps)[0]
@@ -144,8 +144,8 @@ class _Programme:
 
 def _battery_goes_first(plant: Plant, net_kw: np.ndarray) -> list[tuple]:
     """Load is shed only if the battery ends empty or drains at full power; likewise for curtailing."""
-    most_shed_kw = (net_kw - plant.min_kw + plant.max_sell_kw).clip(min=0)
-    most_curtailed_kw = (plant.max_kw + plant.max_buy_kw - net_kw).clip(min=0)
+    most_shed_kw = (net_kw - plant.min_kw + plant.max_export_kw).clip(min=0)
+    most_curtailed_kw = (plant.max_kw + plant.max_import_kw - net_kw).clip(min=0)
     usable_kwh, in_kw, out_kw = plant.max_kwh - plant.min_kwh, plant.max_charge_kw, plant.max_discharge_kw
     return [
         (-np.inf, {"shed": 1, "empty": -most_shed_kw, "draining": -most_shed_kw}, 0),
@@ -165,7 +165,7 @@ def _replayed_cost(plant: Plant, prices: np.ndarray, net_kw: np.ndarray, setpoin
     for step in range(net_kw.size):
         generator_kw, exchange_kw = setpoints_kw[step, GENERATOR], setpoints_kw[step, EXCHANGE]
         balance = physics.settle(plant, battery_kwh, net_kw[step] - generator_kw - exchange_kw)
-        cost += physics.order_cost(plant, prices[step], generator_kw, exchange_kw)
+        cost += physics.setpoint_cost(plant, prices[step], generator_kw, exchange_kw)
         cost += physics.balance_cost(plant, balance)
         battery_kwh = balance.battery_kwh
     return cost

@@ -40,9 +40,9 @@ def _setpoints_kw(
 def cheapest_split_kw(plant: Plant, price: float, last_kw: float, supply_kw: float) -> tuple[float, float]:
     """The generator output and the exchange that come nearest to a supply, at the least cost this hour."""
     trade_kw = 0.0
-    if physics.order_cost(plant, price, 1.0, -1.0) < 0:  # Generate a kWh more and sell it.
-        trade_kw = -plant.max_sell_kw
-    elif physics.order_cost(plant, price, -1.0, 1.0) < 0:  # Generate one less and buy it.
-        trade_kw = plant.max_buy_kw
+    if physics.setpoint_cost(plant, price, 1.0, -1.0) < 0:  # Generate a kWh more and sell it.
+        trade_kw = -plant.max_export_kw
+    elif physics.setpoint_cost(plant, price, -1.0, 1.0) < 0:  # Generate one less and buy it.
+        trade_kw = plant.max_import_kw
     generator_kw = physics.reachable_kw(plant, last_kw, supply_kw - trade_kw)
     return generator_kw, physics.tradable_kw(plant, supply_kw - generator_kw)

@@ -27,8 +27,8 @@ def draw(rng: np.random.Generator, small: bool) -> Case:
             "initial_kwh": least_kwh + float(rng.choice([0, 0, 0.1, 0.3])) * (battery_kwh - least_kwh),
             "power_kw": battery_kwh * log_uniform(rng, 0.1, 1),
             "retention": float(rng.choice([1, 0.999, 0.997, 0.99])),
-            "charge_yield": float(rng.choice([1, 0.95, 0.85])),
-            "discharge_yield": float(rng.choice([1, 0.95, 0.85])),
+            "charge_efficiency": float(rng.choice([1, 0.95, 0.85])),
+            "discharge_efficiency": float(rng.choice([1, 0.95, 0.85])),
         },
         "tank": {
             "capacity_kwh": tank_kwh,
@@ -36,7 +36,7 @@ def draw(rng: np.random.Generator, small: bool) -> Case:
             "target_kwh": float(rng.choice([0.5, 0.7])) * tank_kwh,
             "power_kw": log_uniform(rng, 1, 6),
             "retention": float(rng.choice([1, 0.9994, 0.99])),
-            "heater_yield": float(rng.choice([1, 0.97, 0.9, 2.5])),  # The last is a heat pump's.
+            "heater_efficiency": float(rng.choice([1, 0.97, 0.9, 2.5])),  # The last is a heat pump's.
             "unserved_cost": unserved_cost,
             "terminal_cost": float(rng.choice([1, 1, 0.5])) * unserved_cost,
         },

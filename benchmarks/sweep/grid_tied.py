@@ -59,8 +59,8 @@ def draw(rng: np.random.Generator, small: bool) -> Case:
             "cost_per_kwh": log_uniform(rng, 0.002, 0.2),
         },
         "grid": {
-            "max_buy_kw": sized(10, 500, 0.1),
-            "max_sell_kw": sized(10, 500, 0.15),
+            "max_import_kw": sized(10, 500, 0.1),
+            "max_export_kw": sized(10, 500, 0.15),
             "price_per_kwh": (price_factor * prices).round(4).tolist(),
         },
     }

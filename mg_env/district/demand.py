@@ -25,7 +25,7 @@ class Atoms(NamedTuple):
 
 class _Profile(NamedTuple):
     daily_kwh: float
-    floor: float
+    base: float
     peaks: tuple[tuple[float, float, float], ...]  # The hour, width in hours and height of each.
 
 
@@ -92,7 +92,7 @@ def _solar_kw(solar: Solar | None, hours: np.ndarray) -> np.ndarray:
 
 
 def _mean_kw(profile: _Profile, hours: np.ndarray) -> np.ndarray:
-    shape, area = np.full_like(hours, profile.floor), 24 * profile.floor
+    shape, area = np.full_like(hours, profile.base), 24 * profile.base
     for hour, width, height in profile.peaks:
         shape += height * np.exp(-0.5 * (_hours_from(hours, hour) / width) ** 2)
         area += height * width * np.sqrt(2 * np.pi)

@@ -1,6 +1,6 @@
 """The least-cost flows of one step, found through the price of power at each house.
 
-A price lies between 0, where the house spills, and the tariff, where it imports. A line carries power
+A price lies between 0, where the house curtails, and the tariff, where it imports. A line carries power
 to the higher price until its marginal cost closes the gap. The prices that balance every house maximise
 the problem's dual, which is concave and piecewise quadratic, so Newton's method ends on them exactly.
 Each round relaxes the prices one by one, which finds those that rest on a kink, and then takes a Newton
@@ -86,7 +86,10 @@ def settle(network: Network, tariff: float, bids: Bids, prices: np.ndarray, rece
 
 @kernel
 def _keep_one_group(moves: np.ndarray, shared: float) -> None:
-    """Houses cut off by full lines move as one. In a joint line search, one such group can stall the rest."""
+    """Houses cut off by full lines move as one. In a joint line search, one such group can stall the rest.
+
+    Output: `moves`, with only one such group left in it.
+    """
     for house in range(moves.size):
         if abs(moves[house] - shared) > 1e-3 * abs(shared):
             moves[house] = 0.0
@@ -94,6 +97,7 @@ def _keep_one_group(moves: np.ndarray, shared: float) -> None:
 
 @kernel
 def _receive(network: Network, prices: np.ndarray, received_kw: np.ndarray) -> None:
+    """Output: `received_kw`, the net power that the lines bring each house at these prices."""
     edges = network.edges
     received_kw.fill(0.0)
     for edge in range(len(edges)):

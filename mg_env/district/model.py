@@ -120,7 +120,13 @@ class DistrictModel(Model[DistrictSettings]):
         return weather
 
     def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Behind each observation: the step, the stores' levels in kWh, and (houses, 2) demands in kW."""
+        """Return the step, the stores' levels in kWh, and the demands in kW of each observation.
+
+        The demands have shape (rows, houses, 2): electricity less solar power, and hot water.
+
+        Args:
+            observations: Rows of observations.
+        """
         state = observations[:, stepping.CLOCK_SIZE :].astype(np.float64)
         low_kwh, high_kwh = self.stores["min_kwh"], self.stores["max_kwh"]
         levels_kwh = low_kwh + (state[:, : self.stores.size].clip(-1, 1) + 1) / 2 * (high_kwh - low_kwh)
@@ -129,7 +135,11 @@ class DistrictModel(Model[DistrictSettings]):
         return self.decode_steps(observations[:, 0]), levels_kwh, demand_kw.transpose(0, 2, 1).copy()
 
     def actions_for(self, powers_kw: np.ndarray) -> np.ndarray:
-        """The actions that ask the heaters and batteries for these powers."""
+        """Return the actions that ask the heaters and batteries for these powers.
+
+        Args:
+            powers_kw: Rows of each heater's power and then each battery's, which is positive for charging.
+        """
         low_kw, high_kw = self.stores["min_kw"], self.stores["max_kw"]
         return (2 * (powers_kw - low_kw) / (high_kw - low_kw) - 1).clip(-1, 1).astype(np.float32)
 

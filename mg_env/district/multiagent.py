@@ -20,7 +20,7 @@ else:
 class DistrictParallelEnv(ParallelEnv):
     """Each house sets its own heater and battery. It takes the settings of `Microgrid-District-v0`.
 
-    An agent sees the clock, its own stocks and its own demands; `state()` is the whole observation.
+    An agent sees the clock, its own stored energy and its own demands; `state()` is the whole observation.
     The rewards sum to the district's. They are equal shares, or with `shared_reward=False` each house's
     own costs, which include half of those of its lines.
 

@@ -67,10 +67,11 @@ def solve_laplacian(
     excess_kw: np.ndarray,
     moves: np.ndarray,
 ) -> None:
-    """The changes in the free prices that would draw in `excess_kw`, were no line to fill or empty.
+    """Output: `moves`, the changes in the free prices that would draw in `excess_kw`.
 
-    A line counts as full if its prices ask for more than `open_kw`.
-    An LDL' factorisation within the matrix's envelope. Entry (i, j) is at `band[i, i - j]`.
+    It assumes that no line reaches or leaves its limit. A line counts as full if its prices ask for more
+    than `open_kw`. The method is an LDL' factorisation within the matrix's envelope.
+    Entry (i, j) is at `band[i, i - j]`.
     """
     edges, rank, houses = network.edges, network.rank, prices.size
     band = np.zeros((houses, network.width + 1))

@@ -19,7 +19,7 @@ STORE = np.dtype(
         (name, np.float64)
         for name in (
             "hours", "min_kwh", "max_kwh", "initial_kwh", "min_kw", "max_kw", "retention",
-            "charge_yield", "discharge_yield", "unserved_cost", "target_kwh", "terminal_cost",
+            "charge_efficiency", "discharge_efficiency", "unserved_cost", "target_kwh", "terminal_cost",
         )
     ],
     align=True,
@@ -33,13 +33,13 @@ def stores_of(houses: Sequence[House], step_hours: float) -> np.ndarray:
         tank = house.tank
         tanks.append((
             node, True, step_hours, 0, tank.capacity_kwh, tank.initial_kwh, 0, tank.power_kw, tank.retention,
-            tank.heater_yield, 1, tank.unserved_cost, tank.target_kwh, tank.terminal_cost,
+            tank.heater_efficiency, 1, tank.unserved_cost, tank.target_kwh, tank.terminal_cost,
         ))  # fmt: skip
         if battery := house.battery:
             batteries.append((
                 node, False, step_hours, battery.min_kwh, battery.capacity_kwh, battery.initial_kwh,
                 -battery.power_kw, battery.power_kw, battery.retention,
-                battery.charge_yield, battery.discharge_yield, 0, 0, 0,
+                battery.charge_efficiency, battery.discharge_efficiency, 0, 0, 0,
             ))  # fmt: skip
     return np.array([*tanks, *batteries], STORE)
 
@@ -53,13 +53,17 @@ def idle_kwh(store: Store, level_kwh: float, draw_kw: float) -> float:
 @inline_kernel
 def stored_kwh(store: Store, power_kw: float) -> float:
     """What a step at this power adds to the store."""
-    return store.hours * where(power_kw > 0, power_kw * store.charge_yield, power_kw / store.discharge_yield)
+    return store.hours * where(
+        power_kw > 0, power_kw * store.charge_efficiency, power_kw / store.discharge_efficiency
+    )
 
 
 @inline_kernel
 def power_to_store(store: Store, added_kwh: float) -> float:
     """The inverse of `stored_kwh`."""
-    taken_kwh = where(added_kwh > 0, added_kwh / store.charge_yield, added_kwh * store.discharge_yield)
+    taken_kwh = where(
+        added_kwh > 0, added_kwh / store.charge_efficiency, added_kwh * store.discharge_efficiency
+    )
     return taken_kwh / store.hours
 
 

@@ -122,14 +122,14 @@ def advance(
             scatter(info, row, _TOTALS + index, level_kwh)
             add(loads_kw, store.house, power_kw)
             if store.is_tank:
-                closing = physics.terminal_cost(store, level_kwh) if is_last else 0.0
+                terminal = physics.terminal_cost(store, level_kwh) if is_last else 0.0
                 hot_water_kw += draw_kw
                 heater_kw += power_kw
                 tank_kwh += level_kwh
                 unserved_kwh += missing_kwh
                 unserved_cost += store.unserved_cost * missing_kwh
-                terminal_cost += closing
-                put(house_costs, store.house, store.unserved_cost * missing_kwh + closing)
+                terminal_cost += terminal
+                put(house_costs, store.house, store.unserved_cost * missing_kwh + terminal)
             else:
                 battery_kw += power_kw
                 battery_kwh += level_kwh

@@ -88,12 +88,23 @@ class FiniteFuelModel(Model[FiniteFuelSettings]):
         return demand_paths(self.demand, seeds)
 
     def opening_kw(self, steps: np.ndarray | int, expected_kw: np.ndarray) -> np.ndarray:
-        """The demand at a step's opening that gives this expected demand over it."""
+        """Return the demand in kW at the start of a step that gives this expected demand over the step.
+
+        Args:
+            steps: The step, or one for each demand.
+            expected_kw: The expected residual demand over the step.
+        """
         means_kw = self.demand.forecast_kw[steps]
         return means_kw + (expected_kw - means_kw) / self.plant.deviation_share
 
     def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The step and the state (opening demand in kW, charge in kWh, fuel in l) behind each observation."""
+        """Return the step and the state of each observation.
+
+        A state is the demand at the step's start in kW, the stored energy in kWh, and the fuel in litres.
+
+        Args:
+            observations: Rows of observations.
+        """
         steps = self.decode_steps(observations[:, stepping.ELAPSED])
         state = observations[:, : self.state_size].astype(np.float64)
         state[:, DEMAND] = self.opening_kw(steps, state[:, DEMAND] * self.demand_scale_kw)
@@ -102,7 +113,12 @@ class FiniteFuelModel(Model[FiniteFuelSettings]):
         return steps, state
 
     def batch_at(self, step: int, state: np.ndarray) -> Batch:
-        """Episodes put in the given states, with their observations and masks."""
+        """Return a batch of episodes in the given states, with their observations and masks.
+
+        Args:
+            step: The step that they are about to play.
+            state: Rows of states, as `decode` returns them.
+        """
         batch = self.new_batch(len(state))
         batch.step, batch.state[:] = step, state
         stepping.observe(self._constants, step, batch.state, batch.observations, batch.masks)

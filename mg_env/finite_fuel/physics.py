@@ -2,7 +2,7 @@
 
 Within a step the demand is μ + Z(s): μ is held, and Z is an Ornstein-Uhlenbeck process that opens at z.
 Energy moves by the step's expected demand. Costs are expected integrals over the step, discounted to
-its opening, and have closed forms. The environments pass `Lanes` for floats and for the action of `order`.
+its opening, and have closed forms. The environments pass `Lanes` for floats and for `setpoint_of`'s action.
 """
 
 import math
@@ -99,7 +99,7 @@ class Load(NamedTuple):
     expected_kw: float  # Over the step.
 
 
-class Order(NamedTuple):
+class Setpoint(NamedTuple):
     """What an action does with a step's demand, whatever the battery and the tank hold."""
 
     battery_kw: float  # Positive while discharging.
@@ -137,7 +137,7 @@ def idle_action(now: Load) -> int:
 
 @inline_kernel
 def discomfort(plant: Plant, now: Load, supplied_kw: float) -> float:
-    """The cost of supplying a constant power, which is quadratic in what the demand differs by."""
+    """The cost of supplying a constant power. It is quadratic in the demand that is left unserved."""
     gap_kw, deviation_kw = now.mean_kw - supplied_kw, now.deviation_kw
     return plant.discomfort_cost * (
         gap_kw * (gap_kw * plant.flat_hours + 2 * deviation_kw * plant.deviation_hours)
@@ -147,7 +147,7 @@ def discomfort(plant: Plant, now: Load, supplied_kw: float) -> float:
 
 
 @inline_kernel
-def order(plant: Plant, now: Load, action: int) -> Order:
+def setpoint_of(plant: Plant, now: Load, action: int) -> Setpoint:
     limited, generates = where(_is_limited(action), 1.0, 0.0), where(action >= GENERATOR_LIMITED, 1.0, 0.0)
     follows = where((action == CHARGE) | (action == BATTERY_FULL) | (action == GENERATOR_FULL), 1.0, 0.0)
     steady_kw = limited * plant.limited_kw
@@ -156,7 +156,7 @@ def order(plant: Plant, now: Load, action: int) -> Order:
         now.mean_kw * plant.flat_hours + now.deviation_kw * plant.deviation_hours
     )
     discounted_l = plant.idle_l_per_hour * plant.flat_hours + plant.l_per_kwh * discounted_kwh
-    return Order(
+    return Setpoint(
         (1 - generates) * supplied_kw,
         generates * abs(supplied_kw),
         generates * plant.step_hours * (plant.idle_l_per_hour + plant.l_per_kwh * abs(supplied_kw)),
@@ -167,8 +167,8 @@ def order(plant: Plant, now: Load, action: int) -> Order:
 
 
 @inline_kernel
-def running_cost(given: Order) -> float:
-    return given.fuel_cost + given.wear_cost + given.discomfort_cost
+def running_cost(setpoint: Setpoint) -> float:
+    return setpoint.fuel_cost + setpoint.wear_cost + setpoint.discomfort_cost
 
 
 @inline_kernel
@@ -192,26 +192,28 @@ def fits(plant: Plant, battery_kwh: float) -> bool:
 
 
 @inline_kernel
-def least_tank_l(plant: Plant, given: Order) -> float:
-    """The least fuel with which an order may be carried out."""
-    return given.burnt_l - ROUNDING * plant.capacity_l
+def least_tank_l(plant: Plant, setpoint: Setpoint) -> float:
+    """The least fuel with which a setpoint may be carried out."""
+    return setpoint.burnt_l - ROUNDING * plant.capacity_l
 
 
 @inline_kernel
 def admissible(plant: Plant, now: Load, battery_kwh: float, tank_l: float, action: int) -> bool:
-    given = order(plant, now, action)
+    setpoint = setpoint_of(plant, now, action)
     if action >= GENERATOR_LIMITED:
-        return applies(plant, now, action) & (tank_l >= least_tank_l(plant, given))
+        return applies(plant, now, action) & (tank_l >= least_tank_l(plant, setpoint))
     if (action == SPILL) | (action == WAIT):
         return applies(plant, now, action)
-    return applies(plant, now, action) & fits(plant, battery_after_kwh(plant, battery_kwh, given.battery_kw))
+    return applies(plant, now, action) & fits(
+        plant, battery_after_kwh(plant, battery_kwh, setpoint.battery_kw)
+    )
 
 
 @inline_kernel
-def stores_after(plant: Plant, given: Order, battery_kwh: float, tank_l: float) -> tuple[float, float]:
-    """The charge and the fuel that an admissible order leaves."""
-    after_kwh = battery_after_kwh(plant, battery_kwh, given.battery_kw)
-    return min(max(after_kwh, 0.0), plant.capacity_kwh), max(tank_l - given.burnt_l, 0.0)
+def stores_after(plant: Plant, setpoint: Setpoint, battery_kwh: float, tank_l: float) -> tuple[float, float]:
+    """The charge and the fuel that an admissible setpoint leaves."""
+    after_kwh = battery_after_kwh(plant, battery_kwh, setpoint.battery_kw)
+    return min(max(after_kwh, 0.0), plant.capacity_kwh), max(tank_l - setpoint.burnt_l, 0.0)
 
 
 @inline_kernel

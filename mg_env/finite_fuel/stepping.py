@@ -80,24 +80,24 @@ def advance(
     plant, process = _plant(constants), _process(constants)
     mean_kw, last_step = process.forecast_kw[step], process.forecast_kw.size - 2
     weight = physics.discount(plant, step)
-    closing_weight = physics.discount(plant, step + 1) if step == last_step else 0.0
+    terminal_weight = physics.discount(plant, step + 1) if step == last_step else 0.0
     admitted = nearest_admissible(masks, actions)
     for row in range(0, len(state), WIDTH):
         now = physics.load(plant, mean_kw, gather(state, row, DEMAND))
-        given = physics.order(plant, now, gather(admitted, row, 0))
+        setpoint = physics.setpoint_of(plant, now, gather(admitted, row, 0))
         stores = gather(state, row, BATTERY), gather(state, row, TANK)
-        battery_kwh, tank_l = physics.stores_after(plant, given, *stores)
+        battery_kwh, tank_l = physics.stores_after(plant, setpoint, *stores)
         terminal = 0.0
         if step == last_step:
             terminal = physics.recharge_cost(plant, battery_kwh) - plant.resale_per_l * tank_l
-        missing_kw = now.expected_kw - given.battery_kw - given.generator_kw
+        missing_kw = now.expected_kw - setpoint.battery_kw - setpoint.generator_kw
 
-        scatter(rewards, row, 0, -(weight * physics.running_cost(given) + closing_weight * terminal))
+        scatter(rewards, row, 0, -(weight * physics.running_cost(setpoint) + terminal_weight * terminal))
         values = (
-            now.expected_kw, max(0.0, now.expected_kw), given.generator_kw, given.battery_kw, battery_kwh,
-            max(0.0, -missing_kw), max(0.0, missing_kw), given.burnt_l, tank_l,
-            weight * given.fuel_cost, weight * given.wear_cost, weight * given.discomfort_cost,
-            closing_weight * terminal,
+            now.expected_kw, max(0.0, now.expected_kw), setpoint.generator_kw, setpoint.battery_kw,
+            battery_kwh, max(0.0, -missing_kw), max(0.0, missing_kw), setpoint.burnt_l, tank_l,
+            weight * setpoint.fuel_cost, weight * setpoint.wear_cost,
+            weight * setpoint.discomfort_cost, terminal_weight * terminal,
         )  # fmt: skip
         scatter_all(info, row, values)
         scatter(state, row, BATTERY, battery_kwh)

@@ -19,8 +19,8 @@ def draw_day(model: Model, plant: Plant, prices: np.ndarray, figure: Figure, his
         (history["wind_kw"] + history["solar_kw"], "wind and sun", rendering.SOLAR),
         (history["exchange_kw"], "grid", EXCHANGE_COLOUR),
         (history["battery_kw"], "battery", rendering.BATTERY),
-        (history["shed_kw"], "unserved", rendering.UNSERVED),
-        (-history["spilled_kw"], "curtailed", rendering.SURPLUS),
+        (history["unserved_kw"], "unserved", rendering.UNSERVED),
+        (-history["curtailed_kw"], "curtailed", rendering.SURPLUS),
     ):
         bottoms = np.where(values_kw > 0, above, below)
         power.bar(hours[:-1], values_kw, 1, bottoms, align="edge", color=colour, alpha=0.8, label=label)

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from mg_env.errors import InputError
+from mg_env.former_names import under_both_names
 from mg_env.grid_tied import stepping
 from mg_env.grid_tied.physics import plant_from
 from mg_env.grid_tied.settings import DAY_HOURS, GridTiedSettings
@@ -21,12 +22,12 @@ if TYPE_CHECKING:
 class GridTiedModel(Model[GridTiedSettings]):
     """Set a generator and a trade with the grid for each hour, before its load, wind and sun are seen.
 
-    The battery takes the balance. A shortfall beyond it is shed, and a surplus is spilled.
+    The battery takes the balance. A shortfall beyond it is shed, and a surplus is curtailed.
 
-    | Index | Action    | -1                 | 1                 | Then                    |
-    | ----- | --------- | ------------------ | ----------------- | ----------------------- |
-    | 0     | generator | `min_kw`           | `max_kw`          | held within its ramps   |
-    | 1     | exchange  | sell `max_sell_kw` | buy `max_buy_kw`  |                         |
+    | Index | Action    | -1                   | 1                   | Then                  |
+    | ----- | --------- | -------------------- | ------------------- | --------------------- |
+    | 0     | generator | `min_kw`             | `max_kw`            | held within its ramps |
+    | 1     | exchange  | sell `max_export_kw` | buy `max_import_kw` |                       |
 
     | Index | Observation                      | Scale                                |
     | ----- | -------------------------------- | ------------------------------------ |
@@ -37,14 +38,13 @@ class GridTiedModel(Model[GridTiedSettings]):
     | 4     | its mean load, less wind and sun | -1 at its lowest, 1 at its highest   |
     | 5, 6  | time of day                      | sine and cosine                      |
 
-    The reward is `weights` · (revenue, -kg emitted, -kWh shed). `GridTiedSettings` has the arguments.
+    The reward is `weights` · (revenue, -kg emitted, -kWh unserved). `GridTiedSettings` has the settings.
     """
 
     name = "grid_tied"
     settings_type = GridTiedSettings
     weather_key = "weather_kw"
     cost_keys = stepping.COST_KEYS
-    blackout_key = "shed_kw"
     info_keys = stepping.INFO_KEYS
     rewrites_info = True
     state_size = 2
@@ -67,7 +67,9 @@ class GridTiedModel(Model[GridTiedSettings]):
 
         self._constants, self._calendar = np.array(plant), self._make_calendar()
         self._state_range = np.array([[plant.min_kwh, plant.min_kw], [plant.max_kwh, plant.max_kw]])
-        self._order_range = np.array([[plant.min_kw, -plant.max_sell_kw], [plant.max_kw, plant.max_buy_kw]])
+        self._setpoint_range = np.array(
+            [[plant.min_kw, -plant.max_export_kw], [plant.max_kw, plant.max_import_kw]]
+        )
         self.observation_space = spaces.Box(-1, 1, (7,), np.float32)
         self.action_space = spaces.Box(-1, 1, (2,), np.float32)
 
@@ -93,28 +95,53 @@ class GridTiedModel(Model[GridTiedSettings]):
         return weather
 
     def with_weights(self, weights: ArrayLike) -> "GridTiedModel":
-        """The same microgrid, with its objectives weighed differently."""
+        """Return the same microgrid, with its objectives weighted differently.
+
+        Args:
+            weights: The weights on revenue, kg emitted and kWh unserved.
+
+        Raises:
+            InputError: Unless they are three non-negative numbers, not all zero.
+        """
         settings = GridTiedSettings.from_layers(self.settings.model_dump(), {"weights": weights})
         return GridTiedModel(self.env_id, settings)
 
     def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The step and the state (charge in kWh, last output in kW) behind each observation."""
+        """Return the step and the state (stored energy in kWh, last output in kW) of each observation.
+
+        Args:
+            observations: Rows of observations.
+        """
         states = _from_unit(observations[:, : self.state_size], *self._state_range)
         return self.decode_steps(observations[:, stepping.ELAPSED]), states
 
     def batch_at(self, step: int, states: np.ndarray) -> Batch:
-        """Episodes put in the given states, with their observations."""
+        """Return a batch of episodes in the given states, with their observations.
+
+        Args:
+            step: The step that they are about to play.
+            states: Rows of states, as `decode` returns them.
+        """
         batch = self.new_batch(len(states))
         batch.step, batch.state[:] = step, states
         stepping.observe(self._constants, self._calendar[step], batch.state, batch.observations)
         return batch
 
     def actions_for(self, orders_kw: np.ndarray) -> np.ndarray:
-        """The actions that ask for these pairs of generator output and exchange."""
-        return _to_unit(orders_kw, *self._order_range)
+        """Return the actions that ask for these setpoints.
+
+        Args:
+            orders_kw: Rows of the generator's output and the exchange, which is positive for import.
+        """
+        return _to_unit(orders_kw, *self._setpoint_range)
 
     def orders_kw(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """The generator output and the exchange that each action brings about in its state."""
+        """Return the setpoints of each action, within the ramps: the generator's output and the exchange.
+
+        Args:
+            states: Rows of states, as `decode` returns them.
+            actions: An action for each row.
+        """
         return stepping.carried_out_kw(self._constants, states, np.ascontiguousarray(actions, np.float64))
 
     def known_ahead(self) -> np.ndarray:
@@ -123,13 +150,14 @@ class GridTiedModel(Model[GridTiedSettings]):
         return _to_unit(signals, signals.min(axis=0), signals.max(axis=0))
 
     def metrics(self, totals: Columns, finals: Columns) -> dict[str, np.ndarray]:
-        return {
+        metrics = {
             "revenue": totals["revenue"],
             "emissions_kg": totals["emissions_kg"],
-            "shed_kwh": totals["shed_kw"],
+            "unserved_kwh": totals["unserved_kw"],
             "reliability": totals["reliable"] / self.steps,
-            "spilled_kwh": totals["spilled_kw"],
+            "curtailed_kwh": totals["curtailed_kw"],
         }
+        return under_both_names(metrics)
 
     def draw(self, figure: "Figure", history: Columns) -> None:
         from mg_env.grid_tied.drawing import draw_day
@@ -137,7 +165,7 @@ class GridTiedModel(Model[GridTiedSettings]):
         draw_day(self, self.plant, self.prices, figure, history)
 
     def _make_calendar(self) -> np.ndarray:
-        """What is known of each step in advance. The closing observation repeats the last step's signals."""
+        """What is known of each step in advance. The final observation repeats the last step's signals."""
         signals = np.column_stack([self.prices, self.forecast_kw])
         signals = _to_unit(signals, signals.min(axis=0), signals.max(axis=0))
         hours = np.arange(self.steps + 1)

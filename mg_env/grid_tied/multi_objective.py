@@ -17,11 +17,11 @@ class _VectorReward:
 
 
 def _objectives(info: Mapping[str, Any]) -> tuple[Any, Any, Any]:
-    return info["revenue"], -info["emissions_kg"], 0.0 - info["shed_kw"]
+    return info["revenue"], -info["emissions_kg"], 0.0 - info["unserved_kw"]
 
 
 class MultiObjectiveEnv(_VectorReward, MicrogridEnv):
-    """The reward is (revenue, -kg emitted, -kWh shed). The weights affect only the costs in `info`."""
+    """The reward is (revenue, -kg emitted, -kWh unserved). The weights affect only the costs in `info`."""
 
     def step(self, action: Any) -> tuple[np.ndarray, np.ndarray, bool, bool, dict[str, Any]]:
         observation, _, terminated, truncated, info = MicrogridEnv.step(self, action)

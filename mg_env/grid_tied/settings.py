@@ -137,6 +137,7 @@ class GridTiedSettings(Section):
 
     @property
     def profiles(self) -> dict[str, Any]:
+        """The settings that hold a value for each hour, by their dotted keys."""
         return {
             "load.mean_kw": self.load.mean_kw,
             "wind.mean_kw": self.wind.mean_kw,

@@ -3,6 +3,7 @@
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
+from mg_env import former_names
 from mg_env.grid_tied import physics
 from mg_env.grid_tied.physics import Plant
 from mg_env.jit import inline_kernel, kernel
@@ -17,10 +18,15 @@ LOAD, WIND, SOLAR = range(3)  # Columns of the weather.
 SPREADS, PRICE, OBSERVED = 3, 6, 7
 
 COST_KEYS = ("generator_cost", "exchange_cost", "renewable_cost", "wear_cost", "emissions_cost", "shed_cost")
-INFO_KEYS = (
+_OWN_KEYS = (
     "load_kw", "wind_kw", "solar_kw", "price_per_kwh", "generator_kw", "exchange_kw",
-    "battery_kw", "battery_kwh", "shed_kw", "spilled_kw", "reliable", "revenue", "emissions_kg", *COST_KEYS,
+    "battery_kw", "battery_kwh", "unserved_kw", "curtailed_kw", "reliable", "revenue", "emissions_kg",
+    *COST_KEYS,
 )  # fmt: skip
+# The last columns of `info` repeat some of those under their former names.
+_FORMER = {former: _OWN_KEYS.index(key) for former, key in former_names.OUTPUTS.items() if key in _OWN_KEYS}
+_REPEATED = tuple(_FORMER.values())
+INFO_KEYS = (*_OWN_KEYS, *_FORMER)
 
 _CONSTANTS = len(Plant._fields)
 _SIGNALS = 5  # The calendar's observed columns.
@@ -38,14 +44,14 @@ def _to_unit(value: float, low: float, high: float) -> float:
 
 @inline_kernel
 def _drawn_kw(calendar: np.ndarray, seed: np.uint64, step: int, source: int) -> float:
-    luck = 2 * uniform(seed, 3 * step + source) - 1
-    return calendar[step, source] + luck * calendar[step, SPREADS + source]
+    deviation = 2 * uniform(seed, 3 * step + source) - 1
+    return calendar[step, source] + deviation * calendar[step, SPREADS + source]
 
 
 @inline_kernel
 def _setpoints_kw(plant: Plant, state: np.ndarray, actions: np.ndarray, row: int) -> tuple[Lanes, Lanes]:
     output_kw = _from_unit(gather(actions, row, GENERATOR), plant.min_kw, plant.max_kw)
-    exchange_kw = _from_unit(gather(actions, row, EXCHANGE), -plant.max_sell_kw, plant.max_buy_kw)
+    exchange_kw = _from_unit(gather(actions, row, EXCHANGE), -plant.max_export_kw, plant.max_import_kw)
     last_kw = gather(state, row, OUTPUT)
     return physics.reachable_kw(plant, last_kw, output_kw), physics.tradable_kw(plant, exchange_kw)
 
@@ -117,21 +123,24 @@ def advance(
         deficit_kw = load_kw - wind_kw - solar_kw - generator_kw - exchange_kw
         balance = physics.settle(plant, gather(state, row, CHARGE), deficit_kw)
 
-        generation, exchange = physics.order_spending(plant, price, generator_kw, exchange_kw)
+        generation, exchange = physics.setpoint_spending(plant, price, generator_kw, exchange_kw)
         renewables = physics.renewable_spending(plant, wind_kw, solar_kw)
         wear = physics.wear_spending(plant, balance)
         revenue = -(generation + exchange + renewables + wear)
         emitted_kg = physics.emissions_kg(plant, generator_kw, exchange_kw)
-        emissions_cost, shed_cost = plant.emissions_weight * emitted_kg, plant.shed_weight * balance.shed_kw
+        emissions_cost = plant.emissions_weight * emitted_kg
+        shed_cost = plant.unserved_weight * balance.unserved_kw
         scatter(rewards, row, 0, weight * revenue - emissions_cost - shed_cost)
         values = (
             load_kw, wind_kw, solar_kw, broadcast(price), generator_kw, exchange_kw,
-            balance.battery_kw, balance.battery_kwh, balance.shed_kw, balance.spilled_kw,
-            physics.reliable(plant, load_kw, balance.shed_kw), revenue, emitted_kg,
+            balance.battery_kw, balance.battery_kwh, balance.unserved_kw, balance.curtailed_kw,
+            physics.reliable(plant, load_kw, balance.unserved_kw), revenue, emitted_kg,
             weight * generation, weight * exchange, weight * renewables, weight * wear,
             emissions_cost, shed_cost,
         )  # fmt: skip
         scatter_all(info, row, values)
+        for extra in range(len(_REPEATED)):
+            scatter(info, row, len(values) + extra, values[_REPEATED[extra]])
         scatter(state, row, CHARGE, balance.battery_kwh)
         scatter(state, row, OUTPUT, generator_kw)
     observe(constants, calendar[step + 1], state, observations)

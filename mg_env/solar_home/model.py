@@ -83,7 +83,11 @@ class SolarHomeModel(Model[SolarHomeSettings]):
         return self.demand.paths_kw(seeds)
 
     def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The step, the demand in kW and the stored energy in kWh behind each observation."""
+        """Return the step, the residual demand in kW and the stored energy in kWh of each observation.
+
+        Args:
+            observations: Rows of observations.
+        """
         plant, share = self.plant, (observations[:, STORED].astype(np.float64).clip(-1, 1) + 1) / 2
         return (
             self.decode_steps(observations[:, ELAPSED]),
@@ -92,7 +96,13 @@ class SolarHomeModel(Model[SolarHomeSettings]):
         )
 
     def batch_at(self, step: int, demands_kw: np.ndarray | float, stored_kwh: np.ndarray) -> Batch:
-        """Episodes put in the given states, with their observations."""
+        """Return a batch of episodes in the given states, with their observations.
+
+        Args:
+            step: The step that they are about to play.
+            demands_kw: The residual demand of all, or of each.
+            stored_kwh: The stored energy of each.
+        """
         batch = self.new_batch(len(stored_kwh))
         batch.step, batch.state[:, DEMAND], batch.state[:, STORED] = step, demands_kw, stored_kwh
         batch.state[:, NODE] = np.rint(self.demand.positions(np.array(step), batch.state[:, DEMAND]))
@@ -114,7 +124,7 @@ class SolarHomeModel(Model[SolarHomeSettings]):
         draw_episode(self, self.plant, self.prices, figure, history)
 
     def _make_calendar(self) -> np.ndarray:
-        """What is known of each step in advance. The closing observation repeats the last step's signals."""
+        """What is known of each step in advance. The final observation repeats the last step's signals."""
         steps = np.arange(self.steps + 1)
         rows = steps.clip(max=self.steps - 1)
         angles = 2 * np.pi / 24 * self.settings.demand.hours(self.steps, self.step_hours)

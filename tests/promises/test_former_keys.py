@@ -4,8 +4,11 @@ import copy
 import pickle
 import pkgutil
 
+import gymnasium as gym
+import numpy as np
 import pytest
 
+import baselines
 import mg_env
 from agents.leaderboard.boards import Board
 from mg_env import InputError, former_names
@@ -51,6 +54,22 @@ def test_an_impossible_value_is_refused_by_the_name_that_it_was_given(key):
 def test_a_former_name_belongs_to_its_own_model():
     with pytest.raises(InputError, match=r"unknown key 'battery\.charge_yield'"):
         mg_env.make_model("Microgrid-Islanded-v0", battery={"charge_yield": 0.9})
+
+
+@pytest.mark.parametrize(
+    ("action", "former", "current"), [(-1, "shed_kw", "unserved_kw"), (1, "spilled_kw", "curtailed_kw")]
+)
+def test_an_output_is_given_under_both_names_and_its_cost_only_once(action, former, current):
+    env, envs = gym.make(GRID_TIED), gym.make_vec(GRID_TIED, 11)
+    env.reset(seed=0), envs.reset(seed=0)
+    for _ in range(6):
+        _, reward, _, _, info = env.step(np.full(2, action, np.float32))
+        infos = envs.step(np.full((11, 2), action, np.float32))[4]
+    assert info[former] == info[current] == infos[former][0] > 0
+    assert np.array_equal(infos[former], infos[current])
+    assert sum(value for key, value in info.items() if key.endswith("_cost")) == pytest.approx(-reward)
+    metrics = baselines.score(lambda _: np.full(2, action, np.float32), env, 2, compare=False).metrics
+    assert metrics[f"{former}h"] == metrics[f"{current}h"] > 0
 
 
 HOUSES = [{"name": "a", "battery": {"charge_efficiency": 0.7}}, {"name": "b"}]

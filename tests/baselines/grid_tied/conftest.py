@@ -8,7 +8,7 @@ ID = "Microgrid-GridTied-v0"
 @pytest.fixture(scope="session")
 def search():
     return search_front(
-        ID, policy="schedule", seeds=2, generations=40, scenarios=100, validation_scenarios=100
+        ID, policy="schedule", seeds=2, generations=40, scenarios=100, validation_episodes=100
     )
 
 

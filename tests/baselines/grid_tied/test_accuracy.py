@@ -23,10 +23,10 @@ SAVED = Path(__file__).parents[2] / "promises" / "saved" / "grid-tied-dp-1.npz"
         {"generator.max_kw": 1e4},
         {"generator": {"max_kw": 1e6, "ramp_up_kw": 1e6, "ramp_down_kw": 1e6}},
         {"battery": {"capacity_kwh": 2e4, "max_charge_kw": 500, "max_discharge_kw": 500}},
-        {"grid": {"max_buy_kw": 1e4, "price_per_kwh": [-0.03] + 5 * [0.03]}},
+        {"grid": {"max_import_kw": 1e4, "price_per_kwh": [-0.03] + 5 * [0.03]}},
         {"weights": (1, 0.05, 1e6)},
         {"weights": (1e-9, 5e-11, 1e-9)},
-        {"load.mean_kw": 60, "grid.max_sell_kw": 0},  # The surplus is certain, and so is its wear.
+        {"load.mean_kw": 60, "grid.max_export_kw": 0},  # The surplus is certain, and so is its wear.
         CERTAIN | {"weights": (1, 0, 0)},  # Only the programme with binaries gives a tight bound.
         CERTAIN | {"battery.capacity_kwh": 7, "load.mean_kw": 171.3},
     ],
@@ -126,8 +126,8 @@ def test_rounding_is_no_blackout(method, size):
     assert score(method, model, 1).blackouts == 0
 
 
-@pytest.mark.parametrize("max_buy_kw", [50, 1e9])
-def test_a_small_real_shortfall_is_a_blackout(max_buy_kw):
-    settings = {"load.mean_kw": 200.05, "wind.mean_kw": 0, "battery.capacity_kwh": 0, "grid.max_sell_kw": 0}
-    model = grid_tied(steps=1, **CERTAIN, **settings, **{"grid.max_buy_kw": max_buy_kw})
+@pytest.mark.parametrize("max_import_kw", [50, 1e9])
+def test_a_small_real_shortfall_is_a_blackout(max_import_kw):
+    settings = {"load.mean_kw": 200.05, "wind.mean_kw": 0, "battery.capacity_kwh": 0, "grid.max_export_kw": 0}
+    model = grid_tied(steps=1, **CERTAIN, **settings, **{"grid.max_import_kw": max_import_kw})
     assert score(lambda _: np.array([1.0, -1.0]), model, 1).blackouts == 1

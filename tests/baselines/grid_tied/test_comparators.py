@@ -30,7 +30,7 @@ def test_a_plan_costs_in_the_environment_what_highs_says(weights, sizes, load_kw
         weights=weights,
         battery={"capacity_kwh": capacity, "max_charge_kw": charge, "max_discharge_kw": discharge},
         generator={"ramp_up_kw": ramp, "ramp_down_kw": ramp},
-        grid={"max_sell_kw": sell, "price_per_kwh": [0.02, -0.03, 0.07, 0.01, 0.06, 0.03]},
+        grid={"max_export_kw": sell, "price_per_kwh": [0.02, -0.03, 0.07, 0.01, 0.06, 0.03]},
         load={"mean_kw": load_kw},
     )
     hindsight = baselines.solve(model, "hindsight")
@@ -46,7 +46,7 @@ def test_hindsight_meets_enumeration(weights):
         "steps": 3,
         "weights": weights,
         "generator": {"min_kw": 100, "max_kw": 175, "ramp_up_kw": 25, "ramp_down_kw": 25},
-        "grid": {"max_buy_kw": 25, "max_sell_kw": 25, "price_per_kwh": [0.01, 0.07, 0.03]},
+        "grid": {"max_import_kw": 25, "max_export_kw": 25, "price_per_kwh": [0.01, 0.07, 0.03]},
         "battery": {"capacity_kwh": 50, "min_soc": 0, "max_soc": 1},
         **{f"{source}.mean_kw": 0 for source in ("load", "wind", "solar")},
     }

@@ -55,7 +55,7 @@ def test_the_bound_is_just_below_the_newsvendors_optimum():
         steps=1,
         weights=(1, 0, 1),
         **{"load.mean_kw": 150, "wind.mean_kw": 0, "battery.capacity_kwh": 0, "generator.cost_per_kwh": 0.25},
-        grid={"max_buy_kw": 0, "max_sell_kw": 0},
+        grid={"max_import_kw": 0, "max_export_kw": 0},
     )
     optimum = 0.25 * 157.5 + 7.5**2 / 60
     assert optimum - 0.02 < bound_of(model, optimum) <= optimum

@@ -18,7 +18,7 @@ solve_dp = DynamicProgramme.coarse
 CERTAIN = {"load.variation": 0, "wind.variation": 0, "solar.variation": 0}
 AWKWARD = {  # Nothing falls on a node, the ramps bind, and a price is negative.
     "generator": {"min_kw": 71, "max_kw": 188, "ramp_up_kw": 11.3, "ramp_down_kw": 1.9},
-    "grid": {"max_buy_kw": 37, "max_sell_kw": 61, "price_per_kwh": np.linspace(-0.01, 0.09, 24)},
+    "grid": {"max_import_kw": 37, "max_export_kw": 61, "price_per_kwh": np.linspace(-0.01, 0.09, 24)},
     "battery": {"capacity_kwh": 133, "max_charge_kw": 22},
 }
 
@@ -56,7 +56,7 @@ def test_one_hour_without_a_battery_is_a_newsvendor():
         steps=1,
         weights=(1, 0, 1),
         **{"load.mean_kw": 150, "wind.mean_kw": 0, "battery.capacity_kwh": 0, "generator.cost_per_kwh": 0.25},
-        grid={"max_buy_kw": 0, "max_sell_kw": 0},
+        grid={"max_import_kw": 0, "max_export_kw": 0},
     )
     oracle = baselines.solve(model, "dp")
     assert oracle.value == pytest.approx(0.25 * 157.5 + 7.5**2 / 60, abs=2e-3)
@@ -114,7 +114,7 @@ def test_a_grid_beyond_the_memory_is_refused():
         baselines.solve(grid_tied(), "dp", charge_nodes=10**6)
 
 
-@pytest.mark.parametrize("limit", ["grid.max_buy_kw", "grid.max_sell_kw", "battery.capacity_kwh"])
+@pytest.mark.parametrize("limit", ["grid.max_import_kw", "grid.max_export_kw", "battery.capacity_kwh"])
 def test_a_generous_limit_does_not_raise_the_optimum(limit):
     tight, generous = (grid_tied(steps=8, **{"battery.initial_soc": 0.2, limit: size}) for size in (200, 1e5))
     oracle = baselines.solve(generous)

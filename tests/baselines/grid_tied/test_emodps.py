@@ -7,7 +7,7 @@ from baselines.grid_tied.emodps import SearchOptions
 from mg_env import InputError, Pool, make_model
 
 ID = "Microgrid-GridTied-v0"
-TINY = {"seeds": 1, "generations": 4, "population": 20, "scenarios": 20, "validation_scenarios": 300}
+TINY = {"seeds": 1, "generations": 4, "population": 20, "scenarios": 20, "validation_episodes": 300}
 
 
 def test_the_radial_bases_follow_equations_11_and_12():
@@ -45,7 +45,7 @@ def test_a_seed_repeats_a_search():
 
 
 def test_the_search_keeps_to_its_shed_limit():
-    search = search_front(ID, **TINY, policy="schedule", max_shed_kwh=20)
+    search = search_front(ID, **TINY, policy="schedule", max_unserved_kwh=20)
     assert 0 < search.points[:, 2].max() < 30
 
 

@@ -64,8 +64,8 @@ def test_a_study_is_exported_and_drawn(reference, search, tmp_path):
     [
         {"load.mean_kw": 330},
         {"generator.emissions_kg_per_kwh": 0, "grid.emissions_kg_per_kwh": 0},
-        {"battery.capacity_kwh": 0, "grid": {"max_buy_kw": 0, "max_sell_kw": 0, "price_per_kwh": 0}},
-        {"generator": {"min_kw": 150, "max_kw": 150}, "grid": {"max_buy_kw": 0, "max_sell_kw": 0}},
+        {"battery.capacity_kwh": 0, "grid": {"max_import_kw": 0, "max_export_kw": 0, "price_per_kwh": 0}},
+        {"generator": {"min_kw": 150, "max_kw": 150}, "grid": {"max_import_kw": 0, "max_export_kw": 0}},
     ],
 )
 def test_plants_with_little_to_trade_off_have_a_front(settings):

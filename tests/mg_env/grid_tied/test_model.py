@@ -29,7 +29,12 @@ def test_an_hour_of_selling_by_hand():
 def test_an_hour_of_shedding_by_hand():
     # The ramp holds the generator at 100 kW. With 50 bought and 50 from the battery, 20 are missing.
     reward, info = first_hour([-1, 1], [220, 0, 0], weights=(2, 0.1, 3))
-    assert (info["generator_kw"], info["battery_kw"], info["shed_kw"], info["reliable"]) == (100, 50, 20, 0)
+    assert (info["generator_kw"], info["battery_kw"], info["unserved_kw"], info["reliable"]) == (
+        100,
+        50,
+        20,
+        0,
+    )
     assert reward == pytest.approx(-2 * (0.25 + 50 * 0.032 + 50 * 0.003) - 0.1 * 0.437 * 150 - 3 * 20)
 
 
@@ -48,7 +53,7 @@ def test_limits_and_the_energy_balance_hold(sizes, seed):
         16,
         battery={"capacity_kwh": capacity, "max_charge_kw": charge, "max_discharge_kw": discharge},
         generator={"max_kw": 80 + span, "initial_kw": 80, "ramp_up_kw": up, "ramp_down_kw": down},
-        grid={"max_buy_kw": buy, "max_sell_kw": sell},
+        grid={"max_import_kw": buy, "max_export_kw": sell},
     )
     envs.reset(seed=seed)
     last_kw, last_kwh = 80, capacity / 2
@@ -67,11 +72,13 @@ def test_limits_and_the_energy_balance_hold(sizes, seed):
         assert within(stored, 0.2 * capacity, 0.8 * capacity)
         assert stored == pytest.approx(last_kwh - battery_kw)
         supplied = output + info["exchange_kw"] + info["wind_kw"] + info["solar_kw"] + battery_kw
-        assert supplied - info["spilled_kw"] == pytest.approx(info["load_kw"] - info["shed_kw"], abs=1e-6)
+        assert supplied - info["curtailed_kw"] == pytest.approx(
+            info["load_kw"] - info["unserved_kw"], abs=1e-6
+        )
         exhausted = np.isclose(stored, 0.2 * capacity) | np.isclose(battery_kw, discharge)
         sated = np.isclose(stored, 0.8 * capacity) | np.isclose(battery_kw, -charge)
-        assert exhausted[info["shed_kw"] > 0].all()
-        assert sated[info["spilled_kw"] > 0].all()
+        assert exhausted[info["unserved_kw"] > 0].all()
+        assert sated[info["curtailed_kw"] > 0].all()
         last_kw, last_kwh = output, stored
 
 
@@ -111,7 +118,7 @@ def test_a_day_repeats_and_a_number_is_a_constant():
         ({"generator.initial_kw": 0}, r"generator: min_kw \(80\) is above initial_kw"),
         ({"battery.min_soc": 0.9}, "battery: min_soc .* is above max_soc"),
         ({"battery.initial_soc": 0.9}, "battery: initial_soc .* is above max_soc"),
-        ({"grid.max_sell_kw": -50}, "grid.max_sell_kw should be greater"),
+        ({"grid.max_export_kw": -50}, "grid.max_export_kw should be greater"),
         ({"load.mean_kw": [100] * 23}, "load.mean_kw has 23 values"),
         ({"wind.mean_kw": -1}, "wind.mean_kw.0 should be greater"),
     ],
