@@ -1,11 +1,13 @@
 """Ouessant, as Microgrids.py publishes it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from baselines.plant_design.dispatch import evaluate
 from baselines.plant_design.loading import load_problem
+from baselines.plant_design.search import Trials, search
 from baselines.plant_design.settings import Sizes
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "ouessant.toml"
@@ -30,6 +32,11 @@ def test_the_published_designs_have_their_published_lcoe(problem, sizes, lcoe, u
     found = evaluate(problem, Sizes(*map(float, sizes)), "myopic")
     assert found.lcoe == pytest.approx(lcoe, rel=1e-5)
     assert found.unserved_share == pytest.approx(unserved_share, abs=1e-5)
+
+
+def test_the_search_finds_the_published_optimum_with_nothing_unserved(problem):
+    strict = replace(problem, design=problem.design.model_copy(update={"max_unserved_share": 0.0}))
+    assert search(Trials(strict), "myopic").lcoe == pytest.approx(0.207428, rel=1e-3)
 
 
 def test_the_example_guesses_nothing_and_covers_a_year(problem):
