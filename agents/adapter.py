@@ -14,8 +14,14 @@ from mg_env import ActionMask, InputError, MicrogridVectorEnv, VectorActionMask
 class SB3VecEnv(VecEnv):
     """Steps all environments in one kernel call, and hands MaskablePPO their masks in one batch.
 
-    `envs` comes from `gym.make_vec`, in any autoreset mode and under any vector wrappers. With
-    `step_info=False`, infos hold only what SB3 itself reads, which is much quicker.
+    Its methods are those of SB3's `VecEnv`.
+
+    Args:
+        envs: From `gym.make_vec`, in any autoreset mode and under any vector wrappers.
+        step_info: If false, infos hold only what SB3 itself reads, which is much quicker.
+
+    Raises:
+        InputError: If `envs` is no native vector microgrid, or its reward is a vector.
     """
 
     def __init__(self, envs: VectorEnv, step_info: bool = True) -> None:
@@ -57,6 +63,7 @@ class SB3VecEnv(VecEnv):
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> np.ndarray:
+        """Which discrete actions are admissible now, a row for each environment."""
         return self._outermost("action_masks")()
 
     def env_method(

@@ -1,4 +1,7 @@
-"""A PPO network for the district that every house shares, so that what one house learns, all do."""
+"""The house network of release 0.1, which had weights for each house. Its runs' zips import it by this name.
+
+New runs use `agents.networks.houses`.
+"""
 
 from typing import Any
 

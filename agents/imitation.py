@@ -20,7 +20,7 @@ from baselines.core.interrupts import stop_if_asked
 from baselines.core.progress import track
 from mg_env import Model
 
-_PASSES, _BATCH, _RATE = 4, 512, 5e-3
+_PASSES, _BATCH, _RATE = 3, 256, 1e-2
 _HUBER_WIDTH = 0.05  # A larger error counts by its size, and not by its square.
 _ROUND_STEPS = 32  # The environments are staggered, so a round sees the whole horizon.
 
@@ -41,20 +41,20 @@ def imitate(learner: Any, env: Any, model: Model, recipe: Recipe) -> None:
         batches = [rows for order in orders for rows in np.array_split(order, math.ceil(count / _BATCH))]
         for number, rows in enumerate(batches):
             features, masks, taught = (item.take(rows, axis=0) for item in lesson)
-            networks.actor.backward(_gradient(networks, features, masks, taught, recipe.imitation_entropy))
+            networks.actor.backward(_gradient(networks, features, masks, taught))
             networks.descend(_RATE * (1 - (done + number / len(batches)) / rounds))
     learner.policy.optimizer.state.clear()  # PPO's gradients are of another size.
     learner.policy.to(learner.device)
 
 
 def _gradient(
-    networks: ActorCritic, features: np.ndarray, masks: np.ndarray, taught: np.ndarray, entropy_bonus: float
+    networks: ActorCritic, features: np.ndarray, masks: np.ndarray, taught: np.ndarray
 ) -> np.ndarray:
     """Of the cross-entropy, or for a Gaussian policy of the Huber loss, by the actor's outputs."""
     choice, count = distribution(networks.policy, networks.actor(features), masks), len(features)
     if isinstance(choice, Categorical):
         weights = np.full(count, 1 / count, np.float32)
-        return choice.gradient(choice.choices(taught), weights, entropy_bonus / count)
+        return choice.gradient(choice.choices(taught), weights, entropy_weight=0.0)
     # Not the likelihood, which would shrink the exploration that comes next.
     return ((choice.means - taught.T) / _HUBER_WIDTH).clip(-1, 1).astype(np.float32) / taught.size
 

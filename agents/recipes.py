@@ -80,9 +80,6 @@ class Recipe(Section):
     against_rule: bool = _option(False, "Train on the reward less the first rule's in the same scenario.")
     imitation_steps: int = _option(0, "Decisions that a PPO network copies before it learns alone.", ge=0)
     teacher: Teacher = _option("oracle", "Whose decisions are copied. The rule is the model's first one.")
-    imitation_entropy: float = _option(
-        0.0, "The entropy bonus while a categorical policy copies, which leaves it room to explore.", ge=0
-    )
     critic_warmup_steps: int = _option(0, "The first steps, in which PPO trains only its critic.", ge=0)
     start_from: str | None = _option(None, "Where the first weights came from, if they were not random.")
     start_saw_oracle: bool = _option(False, "Whether those weights had copied the oracle.")
@@ -157,11 +154,9 @@ def make_recipe(
         tables.append(f"start-from-{'ppo' if algo.endswith('ppo') else 'others'}")
     if warm_start:
         tables.append("warm-start")
-    layers = [
-        presets.get(scope, {}).get(table, {})
-        for table in tables
-        for scope in ("any", model.name, model.env_id)
-    ]
+    scopes = ["any", model.name, model.env_id]
+    scopes += [f"{model.env_id} {key}={value}" for key, value in model.settings if type(value) is int]
+    layers = [presets.get(scope, {}).get(table, {}) for table in tables for scope in scopes]
     if earlier:
         layers = [_under(earlier, Recipe.from_overrides(*layers, {"algo": algo}))]
     recipe = Recipe.from_overrides(*layers, overrides or {}, {"algo": algo})

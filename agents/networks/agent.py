@@ -23,6 +23,11 @@ class Agent:
 
     Another's zip takes what SB3's `load` would. The scorer plays it through `training_wrapper` and
     `normaliser`, which come from the files beside it.
+
+    Args:
+        network: An SB3 policy.
+        statistics: Under "observations", the mean, var, epsilon and clip that normalise its input, if any.
+        name: What reports call it.
     """
 
     def __init__(
@@ -41,9 +46,11 @@ class Agent:
         self.num_timesteps: int | None = None
 
     def get_vec_normalize_env(self) -> VecNormalize | None:
+        """The `VecNormalize` that another's zip was trained behind, if any. The name is SB3's."""
         return self.normaliser
 
     def observe_forecast(self, steps: int) -> None:
+        """Have the scorer add the forecasts of so many coming steps to what the agent observes."""
         if steps:
             self.training_wrapper = functools.partial(ForecastObservation, steps=steps)
 
@@ -55,6 +62,10 @@ class Agent:
         deterministic: bool = True,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
+        """As in SB3: the action for one observation or for a batch of them, and `state` unchanged.
+
+        MaskablePPO and a masked DQN choose among the actions that are true in `action_masks`.
+        """
         if scaling := self.scaling:
             scaled = (observation - np.array(scaling["mean"])) / np.sqrt(
                 np.array(scaling["var"]) + scaling["epsilon"]

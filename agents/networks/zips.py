@@ -96,6 +96,7 @@ def export_learner(
 
 
 def read_notes(path: Path) -> dict[str, Any]:
+    """What `save_learner` put in a zip; nothing for another's. Raises `InputError` if it is damaged."""
     try:
         with zipfile.ZipFile(path) as archive:
             if not {"data", "policy.pth"} <= set(archive.namelist()):
