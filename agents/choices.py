@@ -87,5 +87,9 @@ class Gaussian:
 
 def distribution(policy: Any, outputs: np.ndarray, masks: np.ndarray) -> Categorical | Gaussian:
     """A policy's distribution, which may overwrite `outputs`. `masks` has no columns if it takes none."""
-    categorical = isinstance(policy.action_space, spaces.Discrete) or hasattr(policy, "action_grid")
-    return (Categorical if categorical else Gaussian)(policy, outputs, masks)
+    return (Categorical if is_categorical(policy) else Gaussian)(policy, outputs, masks)
+
+
+def is_categorical(policy: Any) -> bool:
+    """Whether a policy chooses among discrete actions, or among the points of an action grid."""
+    return isinstance(policy.action_space, spaces.Discrete) or hasattr(policy, "action_grid")

@@ -13,7 +13,7 @@ import torch
 from agents.backprop import ActorCritic
 from agents.choices import Categorical, distribution
 from agents.learners import IMITATING, first_scenario
-from agents.recipes import Recipe, teaching_method
+from agents.recipes import ROUND_STEPS, Recipe, teaching_method
 from baselines import Oracle
 from baselines.core.cache import default_solution
 from baselines.core.interrupts import stop_if_asked
@@ -22,7 +22,6 @@ from mg_env import Model
 
 _PASSES, _BATCH, _RATE = 3, 256, 1e-2
 _HUBER_WIDTH = 0.05  # A larger error counts by its size, and not by its square.
-_ROUND_STEPS = 32  # The environments are staggered, so a round sees the whole horizon.
 
 
 def imitate(learner: Any, env: Any, model: Model, recipe: Recipe) -> None:
@@ -30,13 +29,13 @@ def imitate(learner: Any, env: Any, model: Model, recipe: Recipe) -> None:
     teacher = default_solution(model, teaching_method(model, recipe.teacher))
     networks = ActorCritic(learner.policy.cpu())
     generator = np.random.default_rng([recipe.seed, IMITATING])
-    rounds = math.ceil(recipe.imitation_steps / (recipe.envs * _ROUND_STEPS))
+    rounds = math.ceil(recipe.imitation_steps / (recipe.envs * ROUND_STEPS))
     env.seed(first_scenario(recipe, IMITATING))
     env.reset()
     for done in track(range(rounds), f"Imitating the {recipe.teacher}"):
         stop_if_asked()
         lesson = _collect(networks, teacher, env, teacher_steers=done == 0)
-        count = recipe.envs * _ROUND_STEPS
+        count = recipe.envs * ROUND_STEPS
         orders = (generator.permutation(count) for _ in range(_PASSES))
         batches = [rows for order in orders for rows in np.array_split(order, math.ceil(count / _BATCH))]
         for number, rows in enumerate(batches):
@@ -63,7 +62,7 @@ def _gradient(
 def _collect(networks: ActorCritic, teacher: Oracle, env: Any, teacher_steers: bool) -> list[np.ndarray]:
     """A round's features and masks, and the teacher's actions."""
     model, envs, steps = teacher.model, env.venv, []
-    for _ in range(_ROUND_STEPS):
+    for _ in range(ROUND_STEPS):
         if env.norm_obs:
             env.obs_rms.update(envs.observations)
         features = networks.features(env)

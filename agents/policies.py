@@ -35,7 +35,8 @@ def policy_arguments(recipe: Recipe, model: Model) -> tuple[Any, dict[str, Any]]
     if recipe.clock_harmonics:
         clock = {"clock": list(Clock.of(model)), "harmonics": recipe.clock_harmonics}
         keywords |= {"features_extractor_class": ClockFeatures, "features_extractor_kwargs": clock}
-    if recipe.action_grid and isinstance(model.action_space, spaces.Box):
+    wants_grid = recipe.action_grid and not recipe.hyperparameters.get("use_sde")  # Which is Gaussian.
+    if wants_grid and isinstance(model.action_space, spaces.Box):
         if len(recipe.action_grid) ** model.action_space.shape[0] > _MOST_GRID_POINTS:
             raise InputError(f"action_grid gives over {_MOST_GRID_POINTS:,} points in {model.action_space}")
         return GridPolicy, keywords | {"action_grid": list(recipe.action_grid)}

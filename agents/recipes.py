@@ -30,6 +30,7 @@ ALGORITHMS = {
 NETWORK_KEYS = (
     "network", "clock_harmonics", "action_grid", "masked_dqn", "normalize_observations", "forecast_steps",
 )  # fmt: skip
+ROUND_STEPS = 32  # What each environment plays in a round of imitation.
 _PPO_KEYS = ("first_action_bias", "action_grid", "critic_warmup_steps")
 
 
@@ -61,7 +62,7 @@ class Recipe(Section):
         le=48,
     )
     action_grid: tuple[Annotated[float, Field(ge=-1, le=1)], ...] = _option(
-        (), "For PPO with continuous actions, the values to choose among, in place of a Gaussian."
+        (), "For PPO with continuous actions, the values to choose among. Without any, it is Gaussian."
     )
     masked_dqn: bool = _option(False, "DQN explores, acts and bootstraps among admissible actions only.")
     normalize_observations: bool = _option(
@@ -71,7 +72,7 @@ class Recipe(Section):
         0, "How many coming steps' known forecasts and prices the agent observes.", ge=0, le=MOST_STEPS
     )
     action_noise: float | None = _option(None, "For TD3 and SAC, the spread of Gaussian exploration.", gt=0)
-    first_action_bias: float = _option(0.0, "Added to the first output of a new PPO network.")
+    first_action_bias: float = _option(0.0, "Added to the logit of the first action in a new PPO network.")
     stock_prices: dict[str, float] = Field(
         default_factory=dict,
         description="By info key, what a unit of stored energy or fuel is worth to the training reward "
@@ -160,12 +161,26 @@ def make_recipe(
     if earlier:
         layers = [_under(earlier, Recipe.from_overrides(*layers, {"algo": algo}))]
     recipe = Recipe.from_overrides(*layers, overrides or {}, {"algo": algo})
+    if not warm_start:
+        shortened = _shortened(Recipe.from_overrides(*layers, {"algo": algo}), recipe)
+        recipe = Recipe.from_overrides(*layers, shortened, overrides or {}, {"algo": algo})
     _require_consistent(recipe, model)
     if earlier:
         for key in ("algo", *NETWORK_KEYS):
             if (asked := getattr(recipe, key)) != (needed := getattr(earlier, key)):
                 raise InputError(f"the weights to start from need {key} = {needed}, not {asked}")
     return recipe
+
+
+def _shortened(preset: Recipe, asked: Recipe) -> dict[str, int]:
+    """A run that is shorter than its preset also copies and warms up for less, in whole rounds."""
+    if asked.steps >= preset.steps:
+        return {}
+    one_round = asked.envs * ROUND_STEPS
+    return {
+        key: getattr(preset, key) * asked.steps // preset.steps // one_round * one_round
+        for key in ("imitation_steps", "critic_warmup_steps")
+    }
 
 
 def _under(earlier: Recipe, preset: Recipe) -> dict[str, Any]:

@@ -55,7 +55,9 @@ def test_house_weights_serve_another_district_in_which_twin_houses_act_alike():
 
 @pytest.mark.parametrize("network", [{}, {"clock_harmonics": 0, "policy_kwargs.net_arch": [8]}])
 def test_a_run_starts_as_the_agent_that_it_is_given(tmp_path, network):
-    earlier = agents.train(ISLANDED, tmp_path / "a", overrides=TINY | network | {"imitation_steps": 2000})
+    earlier = agents.train(
+        ISLANDED, tmp_path / "a", overrides=TINY | network | {"imitation_steps": 500, "teacher": "oracle"}
+    )
     later = agents.train(ISLANDED, tmp_path / "b", overrides=TINY | {"seed": 1}, start_from=earlier.folder)
     assert first_cost(later) == least_cost(earlier)
     assert later.recipe.start_from == str(earlier.folder)

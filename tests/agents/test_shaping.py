@@ -67,7 +67,7 @@ def test_rewards_against_a_rule_sum_to_the_saving_on_it():
 
 def test_copying_a_rule_is_no_sight_of_the_oracle(tmp_path):
     options = {"imitation_steps": 8000, "envs": 128, "steps": 1, "n_steps": 8, "validation_episodes": 20}
-    options["batch_size"] = 1024
+    options |= {"batch_size": 1024, "teacher": "rule"}
     run = agents.train(DISTRICT, tmp_path, "ppo", options)
     assert (run.name, run.recipe.sees_oracle) == ("ppo (from a rule)", False)
     rule = baselines.solve(DISTRICT, "rule")

@@ -44,7 +44,7 @@ def test_the_default_agent_really_learns(tmp_path):
     run = agents.train(
         env,
         tmp_path,
-        overrides={"steps": 150_000, "envs": 64, "n_steps": 16, "batch_size": 256, "checkpoints": 2},
+        overrides={"steps": 150_000, "envs": 128, "batch_size": 256, "checkpoints": 2, "imitation_steps": 0},
     )
     report = baselines.score(agents.load_agent(run.folder), env, 300)
     # The initial bias alone beats `myopic`, so the measure is the regret that training removed.
@@ -79,6 +79,14 @@ def test_sb3_loads_a_runs_zip_as_the_agent_that_was_validated(tmp_path, env_id, 
     for agent, scored_on in ((model, env), (run.agent(), run.model)):
         report = baselines.score(agent, scored_on, 4, seed=mg_env.Pool.VALIDATION, compare=False)
         assert report.mean_cost == min(point["mean_cost"] for point in curve(run))
+
+
+def test_a_short_run_copies_and_warms_up_for_less_unless_told_otherwise():
+    model = mg_env.make_model(ISLANDED)
+    preset = make_recipe(model)
+    tenth = make_recipe(model, None, {"steps": preset.steps // 10, "envs": 1, "critic_warmup_steps": 7})
+    assert (tenth.imitation_steps, tenth.critic_warmup_steps) == (preset.imitation_steps // 10, 7)
+    assert make_recipe(model, None, TINY).imitation_steps == 0
 
 
 def test_the_same_seed_gives_the_same_run(tmp_path):
