@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -44,6 +44,14 @@ class Batch:
     masks: np.ndarray
     rewards: np.ndarray
     info: np.ndarray
+
+
+class HouseColumns(NamedTuple):
+    """Which columns belong to which house, as (houses, quantities). A device that one lacks has -1."""
+
+    observed: np.ndarray  # Of an observation. Its other columns are common to all houses.
+    actions: np.ndarray
+    known_ahead: np.ndarray  # Of `Model.known_ahead`.
 
 
 class Model(ABC, Generic[Settings]):
@@ -157,6 +165,10 @@ class Model(ABC, Generic[Settings]):
     def known_ahead(self) -> np.ndarray:
         """Return the forecasts and prices known before an episode: a row for each step, near [-1, 1]."""
         return np.empty((self.steps, 0))
+
+    def house_columns(self) -> HouseColumns | None:
+        """If the model is made of like houses, their columns. They can then share one network."""
+        return None
 
     def without_forecast(self, observations: np.ndarray) -> np.ndarray:
         """Return observations without any columns that `ForecastObservation` added.

@@ -20,21 +20,9 @@ _OUTLOOK_HOURS = (1.0, 5.0)
 _DEMAND_GAIN = 4.0  # Observed demands are mostly within ±0.25.
 
 
-def house_columns(model: Model) -> Any:
-    """The model's account of which columns belong to which house, or None."""
-    if not hasattr(model, "battery_of"):
-        return None
-    own: Any = model
-    houses, stores = np.arange(own.nodes), own.stores.size
-    actions = np.column_stack([houses, own.battery_of])
-    demands = np.column_stack([houses, own.nodes + houses])
-    observed = np.hstack([np.where(actions < 0, -1, 4 + actions), 4 + stores + demands])
-    return observed, actions, 1 + demands
-
-
 def shared_policy_keywords(model: Model, harmonics: int) -> dict[str, Any]:
     """What `SharedPolicy` must know of a model. Raises `InputError` if the model has no houses."""
-    if (columns := house_columns(model)) is None:
+    if (columns := model.house_columns()) is None:
         raise InputError('network = "houses" is for ppo in a district')
     observed, actions, known = columns
     totals = np.cumsum(np.insert(model.known_ahead()[:, known], 0, 0.0, axis=0), axis=0)

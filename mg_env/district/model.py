@@ -15,7 +15,7 @@ from mg_env.district.network import components, network_of
 from mg_env.district.physics import stores_of
 from mg_env.district.settings import DistrictSettings
 from mg_env.errors import InputError
-from mg_env.model import Batch, Columns, Model
+from mg_env.model import Batch, Columns, HouseColumns, Model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -148,6 +148,14 @@ class DistrictModel(Model[DistrictSettings]):
         means_kw = self.atoms.mean_kw.transpose(0, 2, 1)
         tariff = self._clock[: self.steps, -1]
         return np.column_stack([tariff, means_kw.reshape(self.steps, -1) / self.demand_scale_kw])
+
+    def house_columns(self) -> HouseColumns:
+        """Each house observes its tank, battery, electricity and hot water, and sets the first two."""
+        houses = np.arange(self.nodes)
+        stores = np.column_stack([houses, self.battery_of])
+        demands = np.column_stack([houses, self.nodes + houses])
+        in_state = np.hstack([stores, self.stores.size + demands])
+        return HouseColumns(np.where(in_state < 0, -1, stepping.CLOCK_SIZE + in_state), stores, 1 + demands)
 
     def metrics(self, totals: Columns, finals: Columns) -> dict[str, np.ndarray]:
         return {
