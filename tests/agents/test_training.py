@@ -44,7 +44,7 @@ def test_the_default_agent_really_learns(tmp_path):
     run = agents.train(
         env,
         tmp_path,
-        overrides={"steps": 150_000, "envs": 128, "batch_size": 256, "checkpoints": 2, "imitation_steps": 0},
+        overrides={"steps": 600_000, "envs": 512, "batch_size": 512, "checkpoints": 1, "imitation_steps": 0},
     )
     report = baselines.score(agents.load_agent(run.folder), env, 300)
     # The initial bias alone beats `myopic`, so the measure is the regret that training removed.
