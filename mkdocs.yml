@@ -8,6 +8,9 @@ watch: [README.md, CONTRIBUTING.md]
 
 nav:
   - Home: index.md
+  - Tutorials:
+      - Train, score and explain an agent: tutorials/first-agent.md
+      - From a meter file to a design: tutorials/meter-to-design.md
   - How-to guides:
       - Use an environment: environments.md
       - Solve and score: oracles.md
