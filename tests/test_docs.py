@@ -113,7 +113,7 @@ def test_the_api_reference_has_every_public_module():
 @each([page for page in PAGES if "$" in page.read_text("utf-8")])
 def test_no_formula_is_left_as_tex(page):
     prose = re.sub(r"<(code|math)\b.*?</\1>", "", html(page.read_text("utf-8")), flags=re.DOTALL)
-    assert not re.findall(r"\\[a-z]{2,}.*|\$\w\$.*|\$\w[_^].*", prose)
+    assert not re.findall(r"\\[a-z]{2,}.*|\$\w[^$\n]*(?<![\s(])\$.*", prose)
 
 
 def test_formulas_become_mathml_and_prices_stay_text():

@@ -22,7 +22,7 @@ _RELATIVE_TARGET = re.compile(r"\]\((?!https?:|#)([^)]+)\)")
 _LINK_OUT_OF_DOCS = re.compile(r"\[([^]]+)\]\(\.\./(?:[^)]+(?<!\.md)|\w+\.md)\)")
 _MATH_FENCE = re.compile(r"^```math\n(.*?)\n```$", re.DOTALL | re.MULTILINE)
 # A price such as "400 $/kW" or "$5" opens no formula.
-_INLINE_MATH = r"(?<![^\s(])\$(?=[A-Za-z\\(\[-])([^$\n]*[^\s$])\$(?!\w)"
+_INLINE_MATH = r"(?<![^\s(])\$(?=[\w\\(\[-])([^$\n]*[^\s$])\$(?!\w)"
 _DOCTEST = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 # A minus after a bracket, a comma or an equals sign is a sign, and takes no space around it.
 _SIGN = re.compile(r"((?:&#x00028;|&#x0002C;|&#x0003D;)</mo>)<mo>(?=&#x02212;)")
