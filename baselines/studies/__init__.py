@@ -40,6 +40,14 @@ STUDIES = {
 
 
 def study_kind(name: str) -> Kind:
+    """Return a study's function, its options and its default environment.
+
+    Args:
+        name: A key of `STUDIES`.
+
+    Raises:
+        InputError: If there is no such study.
+    """
     if name not in STUDIES:
         raise unknown_name("study", name, STUDIES)
     return STUDIES[name]
@@ -53,13 +61,20 @@ def study(name: str, env: Any = None, episodes: int = 1000, **options: Any) -> S
             or "sweep".
         env: An environment or an id; by default, the one that the study's paper used.
         episodes: How many scenarios each variant is scored on.
-        options: The study's own, such as `values`.
+        **options: The study's own options, such as `values`.
 
     Returns:
         Its table, figures and finding.
 
     Raises:
         InputError: If the name or an option is unknown or impossible, or the study is for another model.
+
+    Example:
+        >>> import baselines, gymnasium as gym
+        >>> env = gym.make("Microgrid-Islanded-v0", steps=24)
+        >>> result = baselines.study("sweep", env, episodes=50, key="battery.capacity_kwh", values=[2, 10])
+        >>> result.rows[0]["dp"] > result.rows[1]["dp"]
+        True
     """
     return run_study(
         name, make_model(study_kind(name).default_env if env is None else env), episodes, options
@@ -67,6 +82,20 @@ def study(name: str, env: Any = None, episodes: int = 1000, **options: Any) -> S
 
 
 def run_study(name: str, model: Model, episodes: int, options: Mapping[str, Any]) -> Study:
+    """Run a study on a model. `study` does the same, with keywords for the options.
+
+    Args:
+        name: A key of `STUDIES`.
+        model: The model to vary.
+        episodes: How many scenarios each variant is scored on.
+        options: The study's own options.
+
+    Returns:
+        Its table, figures and finding.
+
+    Raises:
+        InputError: If the name or an option is unknown or impossible, or the study is for another model.
+    """
     kind = study_kind(name)
     if kind.model_name not in (None, model.name):
         raise InputError(f"the {name} study is for environments like {kind.default_env}, not {model.env_id}")

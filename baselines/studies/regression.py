@@ -34,7 +34,7 @@ def regression(model: DieselModel, episodes: int, options: Section) -> Study:
     from baselines.diesel.drawing import control_maps
 
     scorer = Scorer(model, episodes)
-    scorer.score("dp")  # Plays the yardsticks once, before the threads want them.
+    scorer.score("dp")  # Plays the oracle and the rules once, before the threads need them.
     rows: list[Row] = []
     best: dict[str, tuple[float, Oracle]] = {}
     # One solve at a time, or their times would measure each other.
@@ -68,11 +68,11 @@ def _figure(rows: list[Row], currency: str) -> "Figure":
     figure = new_figure(6.5, 4.2)
     axes = figure.subplots()
     for method, colour in zip(_BUDGETS, LINES, strict=False):
-        seconds, regrets, doubts = zip(
+        seconds, regrets, half_widths = zip(
             *((row["seconds"], row["regret"], row["regret_ci95"]) for row in rows if row["method"] == method),
             strict=True,
         )
-        axes.errorbar(seconds, regrets, doubts, fmt="o", color=colour, label=method)
+        axes.errorbar(seconds, regrets, half_widths, fmt="o", color=colour, label=method)
     axes.set_xlabel("Solving time (s)")
     axes.set_ylabel(f"Regret against dp ({currency})", parse_math=False)
     axes.grid(alpha=0.3)

@@ -20,7 +20,7 @@ class Study:
     """The result of `study`.
 
     Attributes:
-        name: The study's.
+        name: The study's name.
         rows: One for each variant. A column "x_ci95" holds the half-width of the 95% interval of "x".
         figures: Matplotlib figures, by name.
         finding: The conclusion in a sentence, if the study draws one.
@@ -37,7 +37,13 @@ class Study:
         return header, [[_text(row, key) for key in header] for row in self.rows]
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write NAME.csv and the figures into `folder`, and return their paths.
+        """Write the table as NAME.csv, and each figure as a PNG.
+
+        Args:
+            folder: Where to write them.
+
+        Returns:
+            The paths that were written.
 
         Raises:
             InputError: If a file cannot be written.
@@ -73,9 +79,9 @@ def line_figure(rows: Sequence[Row], across: str, panels: Mapping[str, Sequence[
     ):
         axes.set_prop_cycle(color=LINES)
         for column in columns:
-            doubts = [row.get(f"{column}_ci95") or 0 for row in rows]
+            half_widths = [row.get(f"{column}_ci95") or 0 for row in rows]
             axes.errorbar(
-                places, [row[column] for row in rows], doubts, marker="o", markersize=4, label=column
+                places, [row[column] for row in rows], half_widths, marker="o", markersize=4, label=column
             )
         axes.set_xlabel(across, parse_math=False)
         axes.set_ylabel(label, parse_math=False)

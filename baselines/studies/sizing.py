@@ -130,11 +130,11 @@ def tank(model: FiniteFuelModel, episodes: int, options: Values) -> Study:
     def measure(variant: FiniteFuelModel) -> Row:
         report, plant = report_of(variant, None, episodes), variant.plant
         # Without this, a larger tank would look better only for the resale of the fuel that came with it.
-        stock = plant.resale_per_l * plant.initial_l * np.exp(-plant.discount_exponent * variant.steps)
+        resale = plant.resale_per_l * plant.initial_l * np.exp(-plant.discount_exponent * variant.steps)
         return {
             "capacity_l": plant.capacity_l,
             **cost_columns(report),
-            "cost_with_stock": report.mean_cost + float(stock),
+            "cost_with_stock": report.mean_cost + float(resale),
             "unserved_percent": 100 * report.metrics["unserved_share"],
             "fuel_left_l": report.metrics["fuel_left_l"],
         }

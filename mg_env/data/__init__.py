@@ -11,7 +11,7 @@
 | `meaning/` | registers, each with its role and its unit |
 | `flows/` | power in kW for each role, and then for the site |
 
-Every step adds to one `Findings`: notes on what it took for what, and doubts, which are raised together.
+Every step adds to one `Findings`: notes on how it read the file, and ambiguities, which are raised together.
 """
 
 from mg_env.data.options import ReadOptions

@@ -1,4 +1,4 @@
-"""What the reader tells its user: notes on what it took for what, and doubts that stop it.
+"""What the reader tells its user: notes on how it read the file, and ambiguities that stop it.
 
 A message names an option as `key`, or as `key` to 'value'. `as_flags` and `as_keys` spell those as they
 are typed on a command line.
@@ -21,12 +21,12 @@ _OPTION = re.compile(rf"`({'|'.join(ReadOptions.model_fields)})`(?: to ((?:{_VAL
 class Findings:
     """Each text is kept once, with the files that it is about.
 
-    A step that is in doubt goes on with a guess, so that one run finds every doubt.
+    After an ambiguity the reader goes on with a guess, so that one run finds them all.
     """
 
     file: str = ""
     notes: dict[str, list[str]] = field(default_factory=dict)
-    doubts: dict[str, list[str]] = field(default_factory=dict)
+    ambiguities: dict[str, list[str]] = field(default_factory=dict)
 
     def about(self, file: str) -> "Findings":
         """The same findings, for adding those of one file."""
@@ -35,17 +35,17 @@ class Findings:
     def note(self, text: str) -> None:
         self.notes.setdefault(text, []).append(self.file)
 
-    def doubt(self, text: str) -> None:
-        self.doubts.setdefault(text, []).append(self.file)
+    def ambiguous(self, text: str) -> None:
+        self.ambiguities.setdefault(text, []).append(self.file)
 
     def all_notes(self) -> tuple[str, ...]:
         return tuple(_with_files(text, files) for text, files in self.notes.items())
 
-    def all_doubts(self) -> str:
-        doubts = [_with_files(text, files) for text, files in self.doubts.items()]
-        if len(doubts) == 1:
-            return doubts[0]
-        return " ".join(f"({number}) {doubt}." for number, doubt in enumerate(doubts, 1))
+    def all_ambiguities(self) -> str:
+        ambiguities = [_with_files(text, files) for text, files in self.ambiguities.items()]
+        if len(ambiguities) == 1:
+            return ambiguities[0]
+        return " ".join(f"({number}) {ambiguity}." for number, ambiguity in enumerate(ambiguities, 1))
 
 
 def _with_files(text: str, files: list[str]) -> str:
@@ -66,7 +66,7 @@ def listed(things: Iterable[object], most: int = 4) -> str:
 
 
 def setting(key: str, *values: object) -> str:
-    """An option with the values that would settle a doubt."""
+    """An option with the values that would settle an ambiguity."""
     return f"`{key}` to {' or '.join(map(repr, values))}"
 
 

@@ -25,7 +25,7 @@ def unit_key(role: str) -> str:
 
 
 class ReadOptions(Section):
-    """Every key is optional.
+    """How to read a data file, where the file does not say so itself. Every key is optional.
 
     A column is given by its name or by its number counted from 1, rows by their label, and one of several
     files by its name. Several columns with commas between them are added up.

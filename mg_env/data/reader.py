@@ -38,11 +38,20 @@ def read_readings(path: Files, options: ReadOptions | None = None) -> Readings:
         path: A CSV, TSV, NEM12, xlsx, xls or ods file, or a list of them: one for each month, say, or one of
             load and one of solar output. A name may hold `*`. Or the name of public data:
             "solar-home", "rye" or "ouessant".
-        options: What the files do not say themselves.
+        options: What the files do not say themselves, such as a unit or a time zone.
+
+    Returns:
+        The mean power at each step, with notes on how the files were read.
 
     Raises:
         InputError: If a file is broken, or can be understood in more than one way. The message lists every
-            doubt, with the options that settle it.
+            ambiguity, with the options that settle it.
+
+    Example:
+        >>> from mg_env.data import read_readings
+        >>> readings = read_readings("examples/hamlet.csv")
+        >>> readings.step_hours, readings.residual_kw.shape == readings.load_kw.shape
+        (..., True)
     """
     paths, findings = file_paths(path), Findings()
     if len(paths) == 1 and is_public_name(paths[0]):
@@ -51,10 +60,10 @@ def read_readings(path: Files, options: ReadOptions | None = None) -> Readings:
     try:
         readings = _read(paths, options or ReadOptions(), findings)
     except InputError as error:
-        # A fault that follows a doubt may come from the guess that the reader went on with.
-        raise InputError(prefix + (findings.all_doubts() or str(error))) from None
-    if findings.doubts:
-        raise InputError(prefix + findings.all_doubts())
+        # A fault that follows an ambiguity may come from the reader's own guess.
+        raise InputError(prefix + (findings.all_ambiguities() or str(error))) from None
+    if findings.ambiguities:
+        raise InputError(prefix + findings.all_ambiguities())
     return readings
 
 
@@ -127,7 +136,7 @@ def _read_flows(files: list[MeterFile], options: ReadOptions) -> tuple[list[Flow
         with _about(file.findings):
             roles[file] = that_are_power(find_roles(file, options), options, file.findings)
             is_of_use = roles[file] or speed_registers(file, options)
-            if not is_of_use and len(files) > 1 and not file.findings.doubts:
+            if not is_of_use and len(files) > 1 and not file.findings.ambiguities:
                 raise InputError(f"has no load or output to read among {listed(file.table.columns)}")
     registers = [register for own in roles.values() for several in own.values() for register in several]
     any_unstated = not all(units_in(register.name_and_unit) for register in registers)

@@ -15,40 +15,60 @@ MAX_ROWS = 16_000_000  # thirty years of minutes
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """Mean power over each step. A gap that was too long to fill is NaN."""
+    """A site's mean power over each step. A gap that was too long to fill is NaN.
+
+    Attributes:
+        step_hours: The length of a step.
+        start_hour: The local time of day of the first row.
+        load_kw: The load. Where that is not known, it is the residual demand, such as import less export.
+        solar_kw: The solar power.
+        wind_kw: The wind power.
+        hour_of_day: The local time of day at each row. It jumps where the clocks change.
+        rows: The number of data rows in the files, which gaps and resampling do not change.
+        filled: Which rows lie in a gap that was filled.
+        notes: How each column was read or ignored, which readings were implausible, and which gaps were
+            filled.
+        has_demand: False for files of solar or wind output alone, whose `load_kw` is zero.
+        wind_speed_m_per_s: The column that the option `wind_speed` names, if any.
+        start_date: The local date of the first row, as in "2024-03-31", or "03-31" if the files give no year.
+    """
 
     step_hours: float
     start_hour: float
-    """The local time of day of the first row."""
     load_kw: Floats
-    """Or the residual demand, such as import less export, where the load itself is not known."""
     solar_kw: Floats
     wind_kw: Floats
     hour_of_day: Floats
-    """The local clock at each row. It jumps where the clocks change."""
     rows: int
-    """The data rows read from the file, which gaps and resampling do not change."""
     filled: NDArray[np.bool_]
     notes: tuple[str, ...]
-    """What was taken for what, what was ignored, which readings were wild and which gaps were filled."""
     has_demand: bool = True
-    """False for files of solar or wind output alone, whose `load_kw` is zero."""
     wind_speed_m_per_s: Floats | None = None
-    """The column that the option `wind_speed` names, if any."""
     start_date: str | None = None
-    """The local date of the first row, as in "2024-03-31"; "03-31" if the files give no year."""
 
     @property
     def residual_kw(self) -> Floats:
+        """The residual demand at each step: the load minus solar and wind power."""
         return self.load_kw - self.solar_kw - self.wind_kw
 
     def require_demand(self) -> None:
-        """Raise an `InputError` if the files hold output alone."""
+        """Check that the readings include a load.
+
+        Raises:
+            InputError: If the files hold only solar or wind output.
+        """
         if not self.has_demand:
             raise InputError("the readings hold solar or wind output and no load: give the load's file too")
 
     def resampled(self, step_hours: float) -> "Readings":
-        """The same energy at another step. Rows at the end that do not fill a longer step are dropped."""
+        """Return the same energy at another step. Rows at the end that do not fill a longer step are dropped.
+
+        Args:
+            step_hours: The new step.
+
+        Raises:
+            InputError: Unless one step is a whole multiple of the other.
+        """
         shorter, longer = sorted((step_hours, self.step_hours))
         ratio = longer / shorter if step_hours > 0 and math.isfinite(step_hours) else 0.0
         count = round(ratio)

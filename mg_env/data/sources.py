@@ -169,7 +169,7 @@ def _cell_text(value: object) -> str:
     if isinstance(value, float):
         if value.is_integer():
             return str(int(value))
-        # An exponent marks a true number, which raises no doubt about decimals and thousands.
+        # An exponent marks a true number, whose decimal mark is not ambiguous.
         return repr(value) if "e" in repr(value) else f"{value!r}e0"
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)

@@ -39,7 +39,7 @@ def _demand(flows: dict[str, Flow], has_sources: bool, findings: Findings) -> Fl
     demands, export = [flows[role] for role in DEMANDS if role in flows], flows.get("export")
     if len(demands) > 1:
         given = listed(f"{flow.findings.file} gives the {flow.role}" for flow in demands)
-        findings.doubt(
+        findings.ambiguous(
             f"{given}: if they follow one another, give all their names to one option, such as `load`"
         )
     if not demands:
@@ -73,7 +73,10 @@ def _demand(flows: dict[str, Flow], has_sources: bool, findings: Findings) -> Fl
 
 
 def _zero_where_unwritten(kw: Floats, opposite_kw: Floats) -> Floats:
-    """Some files leave out a direction's zeros. They then hold few, and lack it while the other flows."""
+    """Treat missing readings as zeros, in a file that leaves out a direction's zeros.
+
+    Such a series has few zeros, and its readings are missing while power flows the other way.
+    """
     unwritten = np.isnan(kw) & (opposite_kw > 0)
     overlaps = np.count_nonzero((kw > 0) & (opposite_kw > 0)) > np.count_nonzero(kw > 0) / 2
     if overlaps or np.count_nonzero(kw == 0) >= np.count_nonzero(unwritten) / 10:
@@ -88,7 +91,11 @@ def _stops_while(drawn_kw: Floats, fed_kw: Floats) -> bool:
 
 
 def _is_behind_meter(demand: Flow, sources: list[Flow], options: ReadOptions, findings: Findings) -> bool:
-    """Measured output is behind a meter that counts export. A typical year's is new if none is exported."""
+    """Return whether the meter's flows already include the renewable output.
+
+    Measured output is behind a meter that counts export. A typical year's output is taken as a new
+    installation if nothing is exported.
+    """
     if options.behind_meter is not None:
         return options.behind_meter
     typical = [is_typical_year(source, demand, options) for source in sources]
@@ -98,7 +105,7 @@ def _is_behind_meter(demand: Flow, sources: list[Flow], options: ReadOptions, fi
         return False
     in_one_file = all(source.clock is demand.clock for source in sources)
     if any(typical) or demand.role == "import" or not (exports or in_one_file):
-        findings.doubt(
+        findings.ambiguous(
             f"{demand.name} is measured at the grid: set {setting('behind_meter', True)} if the output "
             f"already lowers it, or {setting('behind_meter', False)} if the output is new or metered apart"
         )

@@ -37,7 +37,7 @@ def joined(flows: list[Flow], options: ReadOptions, findings: Findings) -> Flow:
             at = differs.argmax()
             both = f"{flows[source[at]].findings.file} and {flows[number].findings.file}"
             when = clock.label(steps.start_ms + at * steps.step_ms)
-            findings.doubt(
+            findings.ambiguous(
                 f"{both} both give the {first.role}, and differ at {when}: set {setting('overlap', 'last')} "
                 f"if the one named later corrects it, or {setting('overlap', 'sum')} for separate meters; "
                 "or give a file's name to `solar`, `wind` or `exported`"
@@ -54,7 +54,7 @@ def require_one_clock(one: Flow, other: Flow, findings: Findings) -> None:
     if one.clock.calendar != other.clock.calendar:
         raise InputError(f"{files} cannot be matched in time, as only one gives whole dates")
     if one.clock.has_offsets != other.clock.has_offsets:
-        findings.doubt(f"only one of {files} gives UTC offsets: {NEEDS_ZONE}")
+        findings.ambiguous(f"only one of {files} gives UTC offsets: {NEEDS_ZONE}")
 
 
 def is_typical_year(source: Flow, demand: Flow, options: ReadOptions) -> bool:
@@ -80,7 +80,7 @@ def output_on(steps: Steps, source: Flow, demand: Flow, options: ReadOptions, fi
     elif not typical:
         require_one_clock(source, demand, findings)
     elif source.clock.has_offsets and not demand.clock.has_offsets:
-        findings.doubt(f"only {source.findings.file} gives UTC offsets: {NEEDS_ZONE}")
+        findings.ambiguous(f"only {source.findings.file} gives UTC offsets: {NEEDS_ZONE}")
     if typical:
         findings.note(f"Matched the {source.role} output to the demand by month, day and time of day.")
         kw = _by_the_calendar(
@@ -90,7 +90,7 @@ def output_on(steps: Steps, source: Flow, demand: Flow, options: ReadOptions, fi
         kw = source.series.on(steps) if starts_ms is None else source.series.over(starts_ms, steps.step_ms)
     if np.isnan(kw).all():
         advice = "" if typical else f": to match it by month and day, set {setting('typical_year', True)}"
-        findings.doubt(
+        findings.ambiguous(
             f"the {source.role} output ({span(source)}) and the demand ({span(demand)}) share no time{advice}"
         )
     return kw
@@ -109,7 +109,7 @@ def _on_the_local_clock(
         seasons_ms = steps.start_ms + DAY_MS * np.arange(0, 365, 60)
         return steps.starts_ms + zone_offsets_ms(seasons_ms, options.time_zone).min()
     if not demand.clock.offsets_ms.any():
-        findings.doubt(
+        findings.ambiguous(
             f"{demand.findings.file} is in UTC, and {source.findings.file} may not be: {NEEDS_ZONE}"
         )
     findings.note(

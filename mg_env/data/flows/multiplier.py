@@ -18,7 +18,7 @@ def multiplied(flows: list[Flow], file: MeterFile, options: ReadOptions) -> list
             if names.says(register.column.name, vocabulary.MULTIPLIER):
                 factors = np.unique(register.values[register.values > 0]).tolist()
                 if factors and factors != [1]:
-                    file.findings.doubt(
+                    file.findings.ambiguous(
                         f"{register.column} is a meter multiplier: set {setting('multiplier', factors[-1])} "
                         f"to apply it, or {setting('multiplier', 1)} if the readings already include it"
                         if len(factors) == 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from mg_env.data import names
 from mg_env.data.findings import Findings, listed, setting
-from mg_env.data.flows.step_changes import doubt_the_step
+from mg_env.data.flows.step_changes import check_the_step
 from mg_env.data.flows.totals import energy_between, find_totals
 from mg_env.data.meaning.meter_file import MeterFile
 from mg_env.data.meaning.registers import Register, Roles
@@ -67,7 +67,7 @@ def read_flows(file: MeterFile, roles: Roles, units: Units, mark: Mark, options:
             is_energy_a_step = names.is_energy(units[register]) and register not in totals
             is_settled = options.step_hours or options.as_first_release or file.times.columns.end
             if is_energy_a_step and role in names.DEMANDS and not is_settled:
-                doubt_the_step(register, kw, grid, findings)
+                check_the_step(register, kw, grid, findings)
             if role == "solar":
                 kw = _for_the_installed_kw(register, kw, options, findings)
             parts.append(grid.series(kw))
@@ -119,8 +119,8 @@ def _placed(
     problem = f"lines {lines[row]} and {lines[other]} give {register} two values for {when}"
     if clock.calendar != "dated" or clock.has_offsets or not _like_clock_changes(instants_ms[rows[differs]]):
         raise InputError(f"{problem}: keep one row for each time, label the rows, or split the file")
-    if not any("`time_zone`" in earlier for earlier in findings.doubts):
-        findings.doubt(f"{problem}: if the clocks went back, {NEEDS_ZONE}")
+    if not any("`time_zone`" in earlier for earlier in findings.ambiguities):
+        findings.ambiguous(f"{problem}: if the clocks went back, {NEEDS_ZONE}")
     return placed
 
 
@@ -144,8 +144,8 @@ def _for_the_installed_kw(register: Register, kw: Floats, options: ReadOptions, 
     if not names.is_per_installed_kw(register.name_and_unit):
         if not options.solar_unit:
             problem = f"{register} is not named as output per installed kW"
-            findings.doubt(f"{problem}: drop `installed_solar_kw`, or confirm it with `solar_unit`")
-    elif np.nanmax(kw) > 1.5 and not findings.doubts:
+            findings.ambiguous(f"{problem}: drop `installed_solar_kw`, or confirm it with `solar_unit`")
+    elif np.nanmax(kw) > 1.5 and not findings.ambiguities:
         raise InputError(f"{register} gives {np.nanmax(kw):g} kW for each installed kW: check `solar_unit`")
     findings.note(f"Scaled the solar output to {installed_kw:g} kW installed.")
     return kw * installed_kw

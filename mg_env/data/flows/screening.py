@@ -98,19 +98,19 @@ def _without_wild(flow: Flow, usual: _Range, demand_kw: float, keep: bool) -> Fl
 
 
 def _require_plausible(flow: Flow, usual: _Range, demand_kw: float, options: ReadOptions) -> None:
-    kw, doubt = flow.series.kw, flow.findings.doubt
+    kw, ambiguous = flow.series.kw, flow.findings.ambiguous
     if flow.role in ("residual", "import"):
         return
     low_kw, high_kw = usual
     mean_kw = np.nanmean(kw.clip(-low_kw, high_kw))
     if flow.role == "load":
         if mean_kw < 0 and not options.load:
-            doubt(f"{flow.name} is mostly negative: give it as `residual`, or change its sign")
+            ambiguous(f"{flow.name} is mostly negative: give it as `residual`, or change its sign")
     elif flow.role == "export":
         if low_kw > 0.1 * max(high_kw, demand_kw):
-            doubt(f"{flow.name} has both signs, so it is no export alone: `ignore` it, or split it")
+            ambiguous(f"{flow.name} has both signs, so it is no export alone: `ignore` it, or split it")
     elif mean_kw < -0.02 * max(demand_kw, high_kw) or low_kw > max(high_kw, 0.1 * demand_kw):
-        doubt(f"{flow.name} is mostly negative, and output must be positive: change its sign")
+        ambiguous(f"{flow.name} is mostly negative, and output must be positive: change its sign")
     elif not flow.unit and high_kw > 20 * demand_kw > 0:
         advice = setting(unit_key(flow.role), "W", "kW")
-        doubt(f"{flow.name} peaks at over 20 times the load: set {advice}, or `ignore` it")
+        ambiguous(f"{flow.name} peaks at over 20 times the load: set {advice}, or `ignore` it")

@@ -13,8 +13,8 @@ from mg_env.data.timing.grid import Grid
 _TELLING = 0.75  # the power of the steps' ratio by which the energy must be off
 
 
-def doubt_the_step(register: Register, kw: Floats, grid: Grid, findings: Findings) -> None:
-    """Doubt a grid on which a register's power jumps just where the rows' spacing does."""
+def check_the_step(register: Register, kw: Floats, grid: Grid, findings: Findings) -> None:
+    """Report an ambiguity in a grid on which a register's power jumps just where the rows' spacing does."""
     slots = np.flatnonzero(~np.isnan(kw))
     if grid.edges_ms is None:
         step_hours = grid.steps.step_ms / HOUR_MS
@@ -26,7 +26,7 @@ def doubt_the_step(register: Register, kw: Floats, grid: Grid, findings: Finding
         slot, long_hours = slots[found[0]], found[1]
         line = register.column.lines[register.rows[grid.slot_of_row[register.rows] == slot][0]]
         changed_hours = max(long_hours, grid.steps.step_ms / HOUR_MS)
-        findings.doubt(
+        findings.ambiguous(
             f"from line {line}, {register} has a row every {60 * long_hours:g} min: "
             f"set {setting('step_hours', round(float(step_hours), 5))} if rows are missing, "
             f"or {setting('step_hours', round(float(changed_hours), 5))} if the step changes"

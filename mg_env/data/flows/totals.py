@@ -1,4 +1,4 @@
-"""A meter's running totals, told from energy in each step."""
+"""Tells a meter's running totals from readings of the energy in each step."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def find_totals(units: Units, times: Times, cumulative: bool | None, findings: F
         totals = {each for each in energies if _falls(changes[each]) <= max(2, _rises(changes[each]) / 3)}
         if unitless := [each for each in energies if each in totals and not units[each]]:
             problem = f"`cumulative` needs a unit of energy for {listed(unitless)}"
-            findings.doubt(f"{problem}: set {setting('unit', 'kWh', 'Wh')}")
+            findings.ambiguous(f"{problem}: set {setting('unit', 'kWh', 'Wh')}")
         return totals
     rising = [
         each for each in energies if _keeps_rising(changes[each]) or _restarts_daily(each, units[each], times)
@@ -40,7 +40,7 @@ def find_totals(units: Units, times: Times, cumulative: bool | None, findings: F
         advice = f"set {setting('cumulative', True, False)}"
         if not all(units[each] for each in rising):
             advice += f", and with it {setting('unit', 'kWh', 'Wh')}"
-        findings.doubt(f"{listed(rising)} keeps rising, like a meter's running total: {advice}")
+        findings.ambiguous(f"{listed(rising)} keeps rising, like a meter's running total: {advice}")
     # A register that is seldom used stands still beside them.
     return {*rising, *(each for each in energies if units[each] and not _falls(changes[each]))}
 

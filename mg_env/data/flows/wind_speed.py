@@ -46,7 +46,7 @@ def read_speed(file: MeterFile, mark: Mark, options: ReadOptions) -> list[Flow]:
     for other_unit, (pattern, other_factor) in _UNITS.items():
         if re.search(pattern, register.name_and_unit, re.IGNORECASE):
             unit, factor = other_unit, other_factor
-    # The notes on a flow would speak of kW, so only its doubts are kept.
+    # The notes on a flow would speak of kW, so only its ambiguities are kept.
     quiet = replace(file, findings=replace(file.findings, notes={}))
     plain = options.model_copy(update={"cumulative": False})
     (flow,) = read_flows(quiet, {SPEED: registers}, {register: "kW"}, mark, plain)

@@ -13,7 +13,7 @@ from mg_env.data.text.cells import BLOCK_ROWS, Column, Integers, is_missing, pac
 from mg_env.data.text.header import Header, is_value
 from mg_env.errors import InputError
 
-_BATCH_ROWS = 256  # few enough to die young, so that the garbage collector never walks them
+_BATCH_ROWS = 256  # few enough to be freed before the garbage collector scans them
 _BATCHES_IN_BLOCK = BLOCK_ROWS // _BATCH_ROWS
 _LINE_WITH_NO_DIGIT_FIRST = re.compile(rb"\n\D")
 _SUMMARY = re.compile(

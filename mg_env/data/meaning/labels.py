@@ -109,7 +109,7 @@ def _choose_meters(
             advice = (
                 f"set {setting('meter', *meters[:3])} for one, or {setting('meter', 'all')} for their sum"
             )
-            findings.doubt(f"{column} names {len(meters)} meters: {advice}")
+            findings.ambiguous(f"{column} names {len(meters)} meters: {advice}")
             return [column], every_row[codes == 0]
         if len(meters) > 1:
             findings.note(f"Read the {len(meters)} meters in {column} as one, as they follow one another.")

@@ -13,7 +13,7 @@ from mg_env.data.options import OPTION_FOR
 
 
 def settled(file: MeterFile, role: str, registers: list[Register], is_given: bool = False) -> list[Register]:
-    """The registers to add up for a role. If the file does not show which, the first of them, and a doubt."""
+    """Return the registers to add up for a role. If that is ambiguous, report it and return the first."""
     chosen = _to_add(role, registers) if len(registers) > 1 else registers
     if chosen is None:
         advice = f"set {setting(OPTION_FOR[role], *(handle(file, each) for each in registers[:3]))} for one"
@@ -21,11 +21,11 @@ def settled(file: MeterFile, role: str, registers: list[Register], is_given: boo
             advice += f", or {naming(file, role, registers)} if they are parts of it"
         if role in names.DEMANDS:
             advice += "; name any that is fed into the grid with `exported`"
-        file.findings.doubt(f"{listed(registers)} could each be the {role}: {advice}")
+        file.findings.ambiguous(f"{listed(registers)} could each be the {role}: {advice}")
         return registers[:1]
     if len(roles := chosen[0].roles) > 1 and not is_given:
         advice = any_role(file, ("residual", "ignore") if "export" in roles else (*roles, "ignore"), chosen)
-        file.findings.doubt(f"{chosen[0]} could be more than one thing: set {advice}")
+        file.findings.ambiguous(f"{chosen[0]} could be more than one thing: set {advice}")
     return chosen
 
 

@@ -63,7 +63,7 @@ class Register:
     def values(self) -> Floats:
         values = self.numerals.read(self.column)[0][self.rows]
         codes = np.isin(values, _NO_READING) if (values <= max(_NO_READING)).any() else np.zeros(0, bool)
-        # A residual demand may pass through -999 in earnest.
+        # A residual demand may really be -999.
         if codes.any() and not (values[~codes] < -500).any():
             self.numerals.findings.note(f"Took {values[codes][0]:g} in {self} as no reading.")
             values[codes] = np.nan

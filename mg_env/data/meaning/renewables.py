@@ -38,7 +38,7 @@ def _is_scaled(role: str, register: Register, options: ReadOptions, findings: Fi
         raise InputError(f"{register} is per installed kW or per unit: convert it to kW, or `ignore` it")
     problem = f"{register} is output per installed kW"
     if options.installed_solar_kw is None and options.solar:
-        findings.doubt(f"{problem}: set `installed_solar_kw`")
+        findings.ambiguous(f"{problem}: set `installed_solar_kw`")
     elif options.installed_solar_kw is None:
         findings.note(f"Ignored the solar output: {problem}. Set `installed_solar_kw` to use it.")
     return options.installed_solar_kw is not None
@@ -55,7 +55,9 @@ def _is_wind_power(register: Register, demand_mean: float, given: bool, findings
         findings.note(f"Ignored {register}: its values look like a wind speed. If not, set `wind_unit`.")
     elif like_speed or not given:
         if_speed, if_power = setting("ignore", register.handle), setting("wind_unit", "kW", "W")
-        findings.doubt(f"{register} may be a wind speed: set {if_speed} if so, or {if_power} if it is power")
+        findings.ambiguous(
+            f"{register} may be a wind speed: set {if_speed} if so, or {if_power} if it is power"
+        )
     return given and not like_speed
 
 
@@ -66,7 +68,7 @@ def unit_per_installed_kw(register: Register, options: ReadOptions, findings: Fi
         return options.solar_unit or stated[0]
     if 1.5 < peak <= 100 or "%" in register.name_and_unit:
         advice = setting("solar_unit", "W", "kW")
-        findings.doubt(f"{register} peaks at {peak:g} for each installed kW: set {advice}")
+        findings.ambiguous(f"{register} peaks at {peak:g} for each installed kW: set {advice}")
         return "?"
     return "kW" if peak <= 1.5 else "W"
 

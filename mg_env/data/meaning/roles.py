@@ -11,7 +11,7 @@ from mg_env.data.meaning.meter_file import MeterFile, names_in
 from mg_env.data.meaning.parts import settled
 from mg_env.data.meaning.registers import Register, Roles
 from mg_env.data.meaning.unnamed import (
-    doubt_other_energy,
+    check_other_energy,
     names_a_source,
     place_unnamed,
     takes_turns,
@@ -38,7 +38,7 @@ def find_roles(file: MeterFile, options: ReadOptions) -> Roles:
         unnamed = place_unnamed(file, roles, unnamed, options)
     if not ("residual" in roles or options.as_first_release):
         unnamed += [each for each in free if each not in powers and _may_be_a_circuit(each)]
-        doubt_other_energy(file, roles, unnamed, is_given=any(role in given for role in DEMANDS))
+        check_other_energy(file, roles, unnamed, is_given=any(role in given for role in DEMANDS))
     if "export" in roles and not given:
         _require_export_to_fit(file, roles)
     return {role: roles[role] for role in OPTION_FOR if role in roles}
@@ -131,7 +131,7 @@ def _require_load_to_be_the_whole(file: MeterFile, found: Roles) -> None:
     )
     if not has_sources and ("export" in found or of_one_thing):
         load, imported = (naming(file, role, found[role]) for role in ("load", "import"))
-        file.findings.doubt(
+        file.findings.ambiguous(
             f"has both {listed(found['load'], 2)} and {listed(found['import'], 2)}: "
             f"set {imported} for import less any export, or {load} for the load alone"
         )
@@ -147,7 +147,7 @@ def _require_export_to_fit(file: MeterFile, roles: Roles) -> None:
     ):
         advice = f"{naming(file, 'import', fed)} and {naming(file, 'export', drawn)}"
         problem = f"{listed(drawn)} is nil at night, like an export"
-        file.findings.doubt(f"{problem}: if it is one set {advice}, or else the reverse")
+        file.findings.ambiguous(f"{problem}: if it is one set {advice}, or else the reverse")
     # An import stops while the site exports. A true load goes on, and its output is unknown.
     if (
         len(load) == len(fed) == 1
@@ -158,7 +158,7 @@ def _require_export_to_fit(file: MeterFile, roles: Roles) -> None:
         and not takes_turns(load[0], fed[0])
     ):
         advice = f"set {naming(file, 'export', fed)} to subtract it, or {naming(file, 'ignore', fed)}"
-        file.findings.doubt(f"{load[0]} goes on while there is {fed[0]}: {advice}")
+        file.findings.ambiguous(f"{load[0]} goes on while there is {fed[0]}: {advice}")
 
 
 def require_names_to_exist(files: list[MeterFile], options: ReadOptions) -> None:

@@ -16,13 +16,13 @@ from mg_env.data.text.stamps import HOUR_MS
 from mg_env.errors import InputError
 
 Units = dict[Register, str]
-"""Empty where nothing states a unit and kW is taken, and "?" where it is in doubt."""
+"""Empty where nothing states a unit and kW is taken, and "?" where it is ambiguous."""
 
 
 def find_units(file: MeterFile, roles: Roles, options: ReadOptions, any_unstated: bool) -> Units:
     """`any_unstated` is whether some register, in any file, states no unit and so explains `unit`."""
     units: Units = {}
-    doubts: dict[tuple[str, str, tuple[str, ...]], list[Register]] = {}
+    ambiguities: dict[tuple[str, str, tuple[str, ...]], list[Register]] = {}
     titled = None if options.as_first_release else _unit_in_title(file.table.remarks, roles)
     for role, registers in roles.items():
         key = unit_key(role)
@@ -41,17 +41,17 @@ def find_units(file: MeterFile, roles: Roles, options: ReadOptions, any_unstated
             elif not stated and titled and _suits(register, titled):
                 file.findings.note(f"The text around the table gives the unit, {titled}.")
                 units[register] = titled
-            elif not options.as_first_release and (doubt := _doubt(register, stated, file, roles)):
-                doubts.setdefault((key, *doubt), []).append(register)
+            elif not options.as_first_release and (ambiguity := _ambiguity(register, stated, file, roles)):
+                ambiguities.setdefault((key, *ambiguity), []).append(register)
                 units[register] = "?"
             else:
                 units[register] = ""
-    for (key, problem, choices), registers in doubts.items():
-        file.findings.doubt(f"{listed(registers)} {problem}: set {setting(key, *choices)}")
+    for (key, problem, choices), registers in ambiguities.items():
+        file.findings.ambiguous(f"{listed(registers)} {problem}: set {setting(key, *choices)}")
     return units
 
 
-def _doubt(
+def _ambiguity(
     register: Register, stated: list[str], file: MeterFile, roles: Roles
 ) -> tuple[str, tuple[str, ...]] | None:
     """Why the register cannot be taken as kW, and the likely units."""

@@ -38,7 +38,7 @@ def place_unnamed(
             roles[role] = settled(file, role, outputs)
         else:
             advice = any_role(file, (*SOURCES, "export", "ignore"), outputs)
-            file.findings.doubt(f"{listed(outputs)} names no source: set {advice}")
+            file.findings.ambiguous(f"{listed(outputs)} names no source: set {advice}")
     needs_demand = not any(role in roles for role in DEMANDS)
     if rest and needs_demand and ((file.is_alone and not hint) or not (set(roles) - {"export"} or outputs)):
         means = [each for each in rest if not names.says(each.name, vocabulary.EXTREME)] or rest
@@ -58,7 +58,7 @@ def _place_plain(file: MeterFile, roles: Roles, rest: list[Register], hint: str 
         advice = any_role(file, ("load", *SOURCES, "export"), plain)
         if not file.is_alone:  # The other files may have a column of the same name.
             advice = " or ".join(setting(key, file.findings.file) for key in ("load", *SOURCES, "exported"))
-        file.findings.doubt(
+        file.findings.ambiguous(
             f"{plain[0]} may be no load, as its title or file name speaks of output: set {advice}"
         )
     elif plain == rest:
@@ -67,15 +67,15 @@ def _place_plain(file: MeterFile, roles: Roles, rest: list[Register], hint: str 
     else:
         _ask_for_the_load(file, rest)
         if len({each.column for each in rest}) == 1 or names.units_in(rest[0].stated_name):
-            roles["load"] = rest[:1]  # a guess, so that doubts about its unit and times are found too
+            roles["load"] = rest[:1]  # a guess, so that ambiguities in its unit and times are found too
 
 
 def _ask_for_the_load(file: MeterFile, rest: list[Register]) -> None:
     if len(rest) == 1:
         advice = any_role(file, ("load", "residual", "solar"), rest)
-        file.findings.doubt(f"has no column named as load or demand, only {rest[0]}: set {advice}")
+        file.findings.ambiguous(f"has no column named as load or demand, only {rest[0]}: set {advice}")
     else:
-        file.findings.doubt(
+        file.findings.ambiguous(
             f"has no column named as load or demand among {listed(rest)}: name every one that counts, as in "
             f"{naming(file, 'load', rest[:1])} or a list with commas to add up, "
             "and likewise with `exported`, `solar`, `wind` or `residual`"
@@ -107,7 +107,7 @@ def _without_export(text: str) -> str:
     return re.sub(r"(?i)e[xs]port[^\W_]*", " ", text)
 
 
-def doubt_other_energy(file: MeterFile, roles: Roles, unnamed: list[Register], is_given: bool) -> None:
+def check_other_energy(file: MeterFile, roles: Roles, unnamed: list[Register], is_given: bool) -> None:
     """In a utility's file, a register that is not understood may be a tariff or an export."""
     role = next((role for role in DEMANDS if role in roles), None)
     if role is None:
@@ -138,7 +138,7 @@ def doubt_other_energy(file: MeterFile, roles: Roles, unnamed: list[Register], i
             f"set {naming(file, role, demand + others)} to add it, "
             f"{naming(file, 'export', others)} to subtract it, or {naming(file, 'ignore', others)}"
         )
-        file.findings.doubt(
+        file.findings.ambiguous(
             f"cannot tell what {listed(others)} measures beside {listed(demand, 2)}: {advice}"
         )
 

@@ -67,19 +67,19 @@ class Numerals:
         return values, unit
 
     def _mark(self, column: Column) -> str:
-        doubt, whole_numbers = None, False
+        ambiguity, whole_numbers = None, False
         for shape in column.shapes():
             if not (match := NUMBER.fullmatch(shape.text)) or match["exponent"]:
                 continue
             if mark := _mark_shown(shape, match):
                 return mark
             if marks := set(match["digits"]) & {".", ","}:
-                doubt = doubt or (shape.rows[0], min(marks))
+                ambiguity = ambiguity or (shape.rows[0], min(marks))
             else:
                 whole_numbers = True
-        if doubt is None:
+        if ambiguity is None:
             return "."
-        row, mark = doubt
+        row, mark = ambiguity
         if (self.separator, mark) == (",", "."):
             return mark
         shown = {_first_mark_shown(other) for other in self.columns if other is not column} - {None}
@@ -87,11 +87,11 @@ class Numerals:
             return str(shown.pop())
         if (self.separator, mark) == (";", ",") and not whole_numbers:
             return mark
-        if not any("`decimal`" in earlier for earlier in self.findings.doubts):
+        if not any("`decimal`" in earlier for earlier in self.findings.ambiguities):
             advice = (
                 f"set {setting('decimal', mark)} for decimals, or {setting('decimal', _OTHER_MARK[mark])}"
             )
-            self.findings.doubt(f"{column.where(row)} may have decimals or thousands: {advice}")
+            self.findings.ambiguous(f"{column.where(row)} may have decimals or thousands: {advice}")
         return mark
 
 

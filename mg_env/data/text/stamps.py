@@ -139,7 +139,7 @@ def read_stamps(column: Column, day_first: bool | None, findings: Findings) -> S
             day_first = _day_comes_first(day[either_order], month[either_order], dotted=marks == {"."})
         if day_first is None:
             where, advice = column.where((day != month).argmax()), setting("day_first", True, False)
-            findings.doubt(f"{where} may give the day or the month first: set {advice}")
+            findings.ambiguous(f"{where} may give the day or the month first: set {advice}")
         if day_first is False:
             day[either_order], month[either_order] = month[either_order], day[either_order]
         findings.note(f"Dates give the {'day' if day_first else 'month'} first.")

@@ -147,5 +147,5 @@ def _choose(columns: list[Column], findings: Findings) -> Column | None:
     if len(best) > 1:
         has_names = len({column.name for column in best} - {""}) == len(best)
         choices = setting("time", *(column.name if has_names else column.number for column in best[:4]))
-        findings.doubt(f"{listed(best)} could each be the time: set {choices}")
+        findings.ambiguous(f"{listed(best)} could each be the time: set {choices}")
     return best[0] if best else None

@@ -137,7 +137,7 @@ def _elapsed(columns: TimeColumns, numerals: Numerals, options: ReadOptions, fin
         return Times(columns, "dated", seconds * 1000)
     if unit is None and options.step_hours is None:
         advice = f"set {setting('time_unit', *_UNIT_MS)}, or `step_hours` if it counts rows"
-        findings.doubt(f"{column} counts time in no stated unit: {advice}")
+        findings.ambiguous(f"{column} counts time in no stated unit: {advice}")
         return Times(columns, "no date", np.unique(values, return_inverse=True)[1] * HOUR_MS)
     scale = _UNIT_MS[unit] if unit else HOUR_MS * (options.step_hours or 0)
     if max(high, -low) * scale > 1e15:
@@ -152,7 +152,7 @@ def _elapsed(columns: TimeColumns, numerals: Numerals, options: ReadOptions, fin
 def _by_position(table: Table, options: ReadOptions, findings: Findings) -> Integers:
     if options.step_hours is None:
         advice = "name one with `time`, give `step_hours`, or check `separator`"
-        findings.doubt(f"has no time among its columns ({listed(table.columns)}): {advice}")
+        findings.ambiguous(f"has no time among its columns ({listed(table.columns)}): {advice}")
     lines = table.columns[0].lines
     if inside := [line for line in table.empty_lines if lines[0] < line < lines[-1]]:
         raise InputError(

@@ -90,7 +90,7 @@ def _look_for_a_skipped_hour(times: Times, are_ends: bool, findings: Findings) -
             continue
         problem = f"{lost:%Y-%m-%d} has 23 hours, as when the clocks go forward"
         if lost.hour == 23 and (times.numbered or are_ends):
-            findings.doubt(f"{problem}: {NEEDS_ZONE}")
+            findings.ambiguous(f"{problem}: {NEEDS_ZONE}")
         elif lost.hour <= 3:
             findings.note(f"{problem}. To close the gap, {NEEDS_ZONE}.")
 
