@@ -46,6 +46,7 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
         InputError: For an unknown id, key, split or render mode, or an impossible value.
 
     Example:
+        >>> import gymnasium as gym, mg_env
         >>> env = gym.make("Microgrid-Islanded-v0", battery={"capacity_kwh": 14})
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, terminated, truncated, info = env.step(1)

@@ -24,6 +24,8 @@ KEYS: dict[str, dict[str, str]] = {
     "mg_env.district.settings.Tank": {"heater_yield": "heater_efficiency"},
     "mg_env.grid_tied.settings.Battery": {"cost_per_kwh": "wear_cost"},
     "mg_env.grid_tied.settings.Grid": {"max_buy_kw": "max_import_kw", "max_sell_kw": "max_export_kw"},
+    "baselines.diesel.direct.DirectOptions": {"max_iterations": "iterations"},
+    "baselines.diesel.milp.MilpOptions": {"gap": "tolerance"},
     "baselines.district.dadp.DadpOptions": {"grid": "charge_nodes"},
     "baselines.district.padp.PadpOptions": {"grid": "charge_nodes", "final_grid": "final_charge_nodes"},
     "baselines.district.sddp.SddpOptions": {"time_limit_s": "time_limit_seconds"},

@@ -37,7 +37,7 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         InputError: For an unknown id, key or mode, an impossible value, or more episodes than memory holds.
 
     Example:
-        >>> import gymnasium as gym
+        >>> import gymnasium as gym, mg_env
         >>> envs = gym.make_vec("Microgrid-Islanded-v0", num_envs=1024)
         >>> observations, info = envs.reset(seed=0)
         >>> observations, rewards, terminated, truncated, info = envs.step(envs.action_space.sample())

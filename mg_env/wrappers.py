@@ -82,8 +82,9 @@ class ActionMask(MicrogridWrapper, gym.utils.RecordConstructorArgs):
         InputError: If `env` is no microgrid, or a wrapper around it changes actions.
 
     Example:
+        >>> import gymnasium as gym, mg_env
         >>> settings = {"demand.initial_kw": 5, "battery.initial_soc": 0}
-        >>> env = ActionMask(gym.make("Microgrid-Islanded-v0", **settings))
+        >>> env = mg_env.ActionMask(gym.make("Microgrid-Islanded-v0", **settings))
         >>> observation, info = env.reset(seed=0)
         >>> env.step(0)[4]["action_overridden"]  # The generator may not stay off.
         True

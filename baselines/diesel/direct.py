@@ -1,7 +1,8 @@
 """`direct`: §3.1 of Heymann et al., the discretised problem as a nonlinear programme on IPOPT.
 
-As in the paper, the generator has no minimum output and no start cost, and the battery ends at the
-charge that it begins with, which the solver chooses. So the relaxed cost is not what the plan costs.
+It minimises the fuel cost (equation 5) under the battery's dynamics (equation 1) and the power balance
+(equation 3). As in the paper, the generator has no minimum output and no start cost, and the battery ends at
+its initial charge (equation 11), which the solver chooses. So the relaxed cost is not what the plan costs.
 Nor is it a bound: with a concave fuel curve, IPOPT finds only a local optimum.
 """
 
@@ -15,26 +16,28 @@ from baselines.core.interrupts import interruptible, stop_if_asked
 from baselines.core.oracle import Solution
 from baselines.diesel.continuation import forecast_kw
 from baselines.diesel.plans import PlanOracle, replayed, require_plannable, stopped_early
-from mg_env import InputError, Section
+from mg_env import InputError
 from mg_env.diesel import DieselModel
 from mg_env.diesel.physics import Plant
 from mg_env.errors import import_extra
+from mg_env.settings import RenamedSection
 
 _IDLE_SHARE = 1e-5  # Of the rating: smooths the fuel curve at zero, where a power law has no slope.
 _SOLVED, _INTERRUPTED = ("Solve_Succeeded", "Solved_To_Acceptable_Level"), "interrupted"
 _STOPPING_SECONDS = 1.5  # For the iteration under way to end.
 
 
-class DirectOptions(Section):
+class DirectOptions(RenamedSection):
     periodic: bool = Field(
         default=True,
-        description="Start and end at one charge of its own choosing; false starts at the environment's",
+        description="Whether to start and end at one stored energy that the solver chooses, instead of "
+        "starting at the environment's",
     )
-    max_iterations: int = Field(default=3000, ge=1, description="The limit on IPOPT's iterations")
+    iterations: int = Field(default=3000, ge=1, description="The limit on IPOPT's iterations")
 
 
 class Direct(PlanOracle[DirectOptions]):
-    """The direct method on IPOPT, with the paper's relaxations. Needs the casadi extra."""
+    """Direct transcription to a nonlinear programme, solved by IPOPT. Needs the casadi extra."""
 
     method = "direct"
     kind = "policy"
@@ -81,7 +84,7 @@ class Direct(PlanOracle[DirectOptions]):
         problem.minimize(cost)
         problem.set_initial(output, demand_kw.clip(0, plant.max_kw))
         problem.set_initial(stored, plant.initial_kwh)
-        ipopt = {"print_level": 0, "sb": "yes", "max_iter": options.max_iterations, "bound_relax_factor": 0}
+        ipopt = {"print_level": 0, "sb": "yes", "max_iter": options.iterations, "bound_relax_factor": 0}
         problem.solver("ipopt", {"print_time": False, "expand": True, "detect_simple_bounds": True}, ipopt)
         status, found = _optimise(problem), problem.debug.value
         outputs_kw, stored_kwh = np.atleast_1d(found(output)), found(stored)

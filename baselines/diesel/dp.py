@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class DynamicProgramme(TableOracle[DpOptions], Explainer):
-    """Backward recursion over demand, charge and the generator's state, on a grid that it refines.
+    """Dynamic programming over demand, stored energy and the generator's state, on a grid that it refines.
 
     On learnt demand the nodes are the chain's own, so the expectation is exact. Between them the
     continuation value is interpolated, and beyond them it is the nearest node's.

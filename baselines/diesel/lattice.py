@@ -1,6 +1,6 @@
 """Charge grids for demands in round numbers.
 
-Without Gaussian noise the value jumps wherever the battery stops sufficing, and a plan in round numbers lands
+Without Gaussian noise the value jumps wherever the battery falls short, and a plan in round numbers lands
 exactly on those jumps. Interpolation would blur them, so the grid puts its nodes on the charges that a
 plan can reach, where those form a lattice.
 """

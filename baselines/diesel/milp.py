@@ -2,7 +2,8 @@
 
 In each step the generator is off or on one straight piece of its fuel curve. The pieces meet where the
 output equals the demand, so each either charges or discharges the battery, and they end where the
-battery takes no more. The fuel curve is therefore exact at the outputs that Pontryagin's principle picks.
+battery takes no more. The fuel curve is therefore exact at the outputs that Pontryagin's principle picks
+(section 3.2.3 of Heymann et al.).
 """
 
 from itertools import pairwise
@@ -17,12 +18,13 @@ from baselines.core.oracle import Solution
 from baselines.core.progress import track
 from baselines.diesel.continuation import forecast_kw
 from baselines.diesel.plans import PlanOracle, replayed, require_plannable, stopped_early
-from mg_env import InputError, Section
+from mg_env import InputError
 from mg_env.diesel import DieselModel, physics
 from mg_env.diesel.physics import Plant
+from mg_env.settings import RenamedSection
 
 
-class MilpOptions(Section):
+class MilpOptions(RenamedSection):
     pieces: int | None = Field(
         default=None,
         ge=1,
@@ -30,8 +32,12 @@ class MilpOptions(Section):
         description="Linear pieces of the fuel curve on each side of the demand: 1 for a power law, else 4",
     )
     taper_pieces: int = Field(default=2, ge=1, le=20, description="Linear pieces of the charging taper")
-    gap: float = Field(default=1e-3, ge=0, description="The relative optimality gap at which HiGHS may stop")
-    time_limit_seconds: float = Field(default=60.0, gt=0, description="HiGHS stops with its best plan then")
+    tolerance: float = Field(
+        default=1e-3, ge=0, description="The relative optimality gap at which HiGHS may stop"
+    )
+    time_limit_seconds: float = Field(
+        default=60.0, gt=0, description="The time after which HiGHS stops, and returns its best plan"
+    )
 
 
 class Milp(PlanOracle[MilpOptions]):
@@ -45,7 +51,7 @@ class Milp(PlanOracle[MilpOptions]):
         require_plannable(model, cls.method)
         highs = highspy.Highs()
         highs.silent()
-        highs.setOptionValue("mip_rel_gap", options.gap)
+        highs.setOptionValue("mip_rel_gap", options.tolerance)
         highs.setOptionValue("time_limit", options.time_limit_seconds)
         # A plan that empties the battery must not miss by the solver's tolerance, and force a start.
         highs.setOptionValue("mip_feasibility_tolerance", 1e-8)

@@ -166,7 +166,7 @@ def _try_range(
     continuation: np.ndarray,
     least: np.ndarray,
 ) -> None:
-    """Likewise by a range of outputs on one side of the demand, with fuel on a line below the true curve."""
+    """Lower `least` by a range of outputs on one side of the demand, with fuel on a line below its curve."""
     loss = plant.charge_efficiency if low_kw >= demand_kw else 1 / plant.discharge_efficiency
     lowest_kwh, highest_kwh = (
         (low_kw - demand_kw) * loss * plant.step_hours,

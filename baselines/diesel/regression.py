@@ -202,7 +202,7 @@ class RegressionOracle(TableOracle[Options]):
 
 
 class RegressGrid(RegressionOracle[GridRegressionOptions]):
-    """Grid discretisation: a regression on demand at each node of a charge grid."""
+    """Regression Monte Carlo by grid discretisation (Algorithm 2): a regression at each node of charge."""
 
     method = "rmc-grid"
     options_type = GridRegressionOptions
@@ -213,7 +213,7 @@ class RegressGrid(RegressionOracle[GridRegressionOptions]):
 
 
 class RegressNow(RegressionOracle[SurfaceOptions]):
-    """One regression on this step's demand and the next step's charge."""
+    """Regression Monte Carlo, regress-now (Algorithm 3): on this step's demand and the next charge."""
 
     method = "rmc-now"
     options_type = RegressNowOptions
@@ -224,7 +224,7 @@ class RegressNow(RegressionOracle[SurfaceOptions]):
 
 
 class RegressLater(RegressionOracle[SurfaceOptions]):
-    """One regression on the next step's demand and charge, whose expectation is then exact."""
+    """Regression Monte Carlo, regress-later (Algorithm 3): on the next step's demand and charge."""
 
     method = "rmc-later"
     options_type = SurfaceOptions

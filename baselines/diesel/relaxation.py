@@ -1,4 +1,4 @@
-"""The diesel model's planner, for a lower bound by information relaxation."""
+"""The diesel model's part in the lower bound by information relaxation."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""How the grid oracles under random demand choose their grids, and vouch for the result.
+"""How the grid oracles under random demand choose their grids, and certify the result.
 
 An axis's error is measured by solving again on a grid twice as coarse. Two grids that are both far too
 coarse can agree, so that measure is raised to what blurring the jumps of the cost-to-go over a cell may
@@ -31,13 +31,16 @@ _MOST_BLUR = 0.01  # The share of the cost beyond which an allowance for a coars
 
 class NoiseOptions(Accuracy):
     nodes_per_shock: float | None = Field(
-        default=None, ge=1, description="Demand nodes in one step's standard deviation"
+        default=None,
+        ge=1,
+        description="Grid nodes of demand per standard deviation of one step's noise; by default, as many"
+        " as needed",
     )
     bound_episodes: int | None = Field(
         default=None,
         ge=2,
         le=100_000,
-        description="Scenarios for the lower bound: 8, or up to 64 on a small grid",
+        description="Episodes behind the lower bound; by default 8, or up to 64 on a small grid",
     )
 
 

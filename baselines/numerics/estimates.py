@@ -41,23 +41,34 @@ def spans_cells(paths_kw: np.ndarray, step_hours: float, cell_kwh: float) -> boo
 
 
 class BoundWithheld(Exception):
-    """No lower bound can be vouched for on these settings. The message says why."""
+    """No lower bound can be guaranteed on these settings. The message says why."""
 
 
 @dataclass(frozen=True)
 class LowerBound:
-    """A sample estimate of a lower bound on the optimum."""
+    """A sample estimate of a lower bound on the optimal cost per episode, in the model's currency.
+
+    Attributes:
+        mean: The sample mean.
+        ci95: The half-width of its 95% confidence interval.
+        allowance: A margin for the error of the grid on which each sample was solved.
+        samples: The number of samples. A proven bound has at most one.
+    """
 
     mean: float
     ci95: float
-    allowance: float  # For the error of the grid on which each sample was solved.
+    allowance: float
     samples: int
 
     @classmethod
     def from_refinement(cls, fine: np.ndarray, coarse: np.ndarray) -> "LowerBound":
-        """From the same samples on a grid and on one twice as coarse.
+        """Return the bound from the same samples on two grids.
 
         The allowance is the change between the two, which covers an error of first or higher order.
+
+        Args:
+            fine: Each sample's value on the fine grid.
+            coarse: Its value on a grid twice as coarse.
         """
         return cls(float(fine.mean()), ci95(fine) or 0.0, abs(float((fine - coarse).mean())), fine.size)
 

@@ -25,10 +25,18 @@ class Accuracy(Section):
         default=0.0025,
         gt=0,
         le=0.1,
-        description="The error to reach, as a share of the cost",
+        description="The relative error in the cost at which refining the grid stops",
     )
-    budget_seconds: float = Field(default=30.0, gt=0, description="Refining stops short of this time")
-    budget_gb: float = Field(default=1.5, gt=0, description="Refining stops short of tables this large")
+    budget_seconds: float = Field(
+        default=30.0,
+        gt=0,
+        description="The grid is not refined further if that would take longer than this in all",
+    )
+    budget_gb: float = Field(
+        default=1.5,
+        gt=0,
+        description="The grid is not refined further if its tables would be larger than this",
+    )
 
     @property
     def budget_bytes(self) -> float:

@@ -1,10 +1,10 @@
 """Bounds on the optimum from an approximate cost-to-go V, after Brown, Smith and Sun (2010).
 
-At each step, with X the next demand and x the one that comes, take the penalty
+At each step, with X the next demand and x its realised value, take the penalty
 
     E[V(t+1, X, next stores) | this step's demand] - V(t+1, x, next stores)
 
-For a policy that cannot see ahead its mean is zero, whatever V is. That gives two estimates:
+For a non-anticipative policy its mean is zero, whatever V is. That gives two estimates:
 
 - Information relaxation: a planner sees the whole scenario, and pays the penalties for using that
   knowledge. Its mean cost is a lower bound even if V is wrong; a good V only makes it tight.
@@ -55,7 +55,7 @@ class Relaxation(ABC):
         """The weighted sum of V over these demands, on the fine grid."""
 
     @abstractmethod
-    def back_up(self, step: int, demand_kw: float, ahead: np.ndarray, stride: int) -> np.ndarray:
+    def back_up(self, step: int, demand_kw: float, continuation: np.ndarray, stride: int) -> np.ndarray:
         """The planner's cost-to-go, on the grid that takes every `stride`-th fine node."""
 
     @abstractmethod
@@ -63,7 +63,7 @@ class Relaxation(ABC):
         """The step before's continuation value, from this step's cost-to-go and the fine grid's penalty."""
 
     @abstractmethod
-    def opening_cost(self, demand_kw: float, ahead: np.ndarray, stride: int) -> float:
+    def opening_cost(self, demand_kw: float, continuation: np.ndarray, stride: int) -> float:
         """The planner's cost from the first step, with that step's penalty where its demand is random."""
 
     def bound(self, episodes: int | None) -> LowerBound:
@@ -79,11 +79,13 @@ class Relaxation(ABC):
         for step in range(self.model.steps - 1, 0, -1):
             demands_kw, weights = penalty_terms(self.model, step, step + 1, seeds, paths_kw)
             penalty = self.weighted_values(step, demands_kw.ravel(), weights.ravel())
-            for stride, ahead in grids.items():
+            for stride, continuation in grids.items():
                 # The cost-to-go and the penalty jump in the same states, so their sum interpolates well.
-                values = self.back_up(step, paths_kw[0, step], ahead, stride)
+                values = self.back_up(step, paths_kw[0, step], continuation, stride)
                 grids[stride] = self.continuation(values, penalty, stride)
-        return [self.opening_cost(paths_kw[0, 0], ahead, stride) for stride, ahead in grids.items()]
+        return [
+            self.opening_cost(paths_kw[0, 0], continuation, stride) for stride, continuation in grids.items()
+        ]
 
 
 def penalised_costs(
@@ -91,7 +93,7 @@ def penalised_costs(
 ) -> np.ndarray:
     """Each episode's cost under the oracle, plus its penalties. The state's first column is the demand.
 
-    `cost_to_go` takes steps and states, and gives V in the money of the first step.
+    `cost_to_go` takes steps and states, and gives V discounted to the first step.
     """
     model = oracle.model
     seeds = consecutive_seeds(Pool.BOUND + 2**32, episodes if model.demand.shock_kw else 1)
@@ -127,9 +129,11 @@ def penalty_terms(
         return _lattice_terms(model.demand, first, stop, seeds, paths_kw)
     steps = np.arange(first, stop)[:, None]
     before = (steps - 1).clip(min=0)
-    came, left = (np.rint(chain.positions(one, paths_kw.T[one[:, 0]])).astype(int) for one in (steps, before))
+    realised, left = (
+        np.rint(chain.positions(one, paths_kw.T[one[:, 0]])).astype(int) for one in (steps, before)
+    )
     weights = np.where(steps[..., None] > 0, chain.tables[chain.table_of_step[before], left], chain.opening)
-    weights -= came[..., None] == np.arange(chain.levels.size)
+    weights -= realised[..., None] == np.arange(chain.levels.size)
     nodes_kw = chain.mean_kw[steps] + chain.spread_kw[steps] * chain.levels
     return nodes_kw[:, None].repeat(seeds.size, axis=1), weights
 
@@ -138,7 +142,7 @@ def penalty_terms(
 def _lattice_terms(
     demand: DemandProcess, first: int, stop: int, seeds: np.ndarray, paths_kw: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Demands and weights by [step, scenario, term]: the lattice, and last the demand that came."""
+    """Demands and weights by [step, scenario, term]: the lattice, and last the realised demand."""
     demands_kw = np.empty((stop - first, seeds.size, _LATTICE_NODES + 1))
     weights = np.full(demands_kw.shape, -1.0)
     for step in range(first, stop):

@@ -112,19 +112,35 @@ class DieselModel(Model[DieselSettings]):
         return self.chain.paths_kw(seeds) if self.chain else demand_paths(self.demand, seeds)
 
     def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The step and the state (demand in kW, charge in kWh, running) behind each observation."""
+        """Return the step and the state of each observation.
+
+        A state is the residual demand in kW, the stored energy in kWh, and 1 if the generator is running.
+
+        Args:
+            observations: Rows of observations.
+        """
         state = stepping.observed_states(self._constants, observations)
         return self.decode_steps(observations[:, stepping.ELAPSED]), state
 
     def batch_at(self, step: int, state: np.ndarray) -> Batch:
-        """Episodes put in the given states, with their observations and masks."""
+        """Return a batch of episodes in the given states, with their observations and masks.
+
+        Args:
+            step: The step that they are about to play.
+            state: Rows of states, as `decode` returns them.
+        """
         batch = self.new_batch(len(state))
         batch.step, batch.state[:] = step, state
         stepping.observe(self._constants, step, batch.state, batch.observations, batch.masks)
         return batch
 
     def outputs_kw(self, state: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """The generator output that each action asks for in its state."""
+        """Return the generator's output in kW that each action asks for.
+
+        Args:
+            state: Rows of states, as `decode` returns them.
+            actions: An action for each row.
+        """
         actions = np.ascontiguousarray(actions, np.int64 if self.discrete else np.float64)
         return stepping.outputs_kw(self._constants, state, actions)
 
