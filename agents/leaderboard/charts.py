@@ -31,8 +31,11 @@ class GapAxis:
 
     @property
     def ticks(self) -> list[tuple[str, float]]:
-        """The label and the position of zero, and of each power of ten."""
-        powers = [10**power for power in range(1 + int(math.log10(max(self.highest, -self.lowest))))]
+        """The label and the position of zero, and of each power of ten. A short axis has 0.1% too."""
+        powers: list[float] = [
+            10**power for power in range(1 + int(math.log10(max(self.highest, -self.lowest))))
+        ]
+        powers += [0.1] * (max(self.highest, -self.lowest) < 10)
         gaps = [
             gap
             for gap in sorted([0, *powers, *(-one for one in powers)])

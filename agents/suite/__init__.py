@@ -76,13 +76,13 @@ SUITE = (
     ),
     SuiteBoard("solar-home", "Solar home", "Microgrid-SolarHome-v0", "749113b91b7da17d"),
     SuiteBoard(
-        "rye-measured", "Rye, measured weeks", "Microgrid-Islanded-v0", "9bd8fbb8219bdb37", split="test"
+        "rye-measured", "Rye, measured weeks", "Microgrid-Islanded-v0", "a09fab00dc6ecf41", split="test"
     ),
     SuiteBoard(
         "solar-home-measured",
         "Solar home, measured weeks",
         "Microgrid-SolarHome-v0",
-        "6f24c6e0b644d5f6",
+        "3dd319e4ecc4a10e",
         split="test",
     ),
     # Its scenarios are all one, so it can test solvers but not whether an agent generalises.
