@@ -7,6 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+import agents
+import baselines
+
+ISLANDED = "Microgrid-Islanded-v0"
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("mg_env", "baselines", "agents", "mg_cli")
 
@@ -55,4 +61,16 @@ def test_a_read_only_install_scores_trains_and_ranks(tmp_path):
         "maskable-ppo",
         "agents:never",
     }
+
+    # Here the user's agents.py shadows the package. Without the oracle, only the environment is compiled.
+    script = (
+        "import agents, baselines, mg_env; from baselines.evaluation.sources import find_policy\n"
+        f"model = mg_env.make_model('{ISLANDED}')\n"
+        "report = baselines.score(find_policy('pretrained', model, None), model, 9, compare=False)\n"
+        "import agents; print(agents.never(None), report.policy, report.mean_cost)"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=work, env=environment, text=True)
+    here = baselines.score(agents.load_pretrained(ISLANDED), ISLANDED, 9, compare=False)
+    assert printed.startswith(f"0 {here.policy} ")
+    assert float(printed.split()[-1]) == pytest.approx(here.mean_cost)
     assert not list(site.rglob("*.nbi"))

@@ -60,7 +60,7 @@ def check_results(
     files = results.files() if isinstance(results, Contest) else read_result_files(results)[0]
     boards: dict[str, dict[Path, Result]] = defaultdict(dict)
     for path, result in files.items():
-        if methods or not result.method:
+        if methods or result.kind == "agent" or not result.method:
             boards[result.board.model_dump_json()][path] = result
     verdicts = []
     for stored in boards.values():

@@ -90,7 +90,7 @@ class Result(Section):
     @property
     def checkable(self) -> bool:
         """Whether it can be recomputed from what is stored: it is a built-in method, or has its weights."""
-        return bool(self.method or self.weights_sha256)
+        return bool(self.weights_sha256 if self.kind == "agent" else self.method)
 
     @property
     def trained_on_its_board(self) -> bool:

@@ -118,6 +118,8 @@ def test_a_row_that_cannot_be_checked_says_so(entered, results):
         "mine, seed 0"
     ] == "unchecked"
     assert [formats.label(row) for row in rank(contest.stored())[0].rows if not row.checkable] == ["mine ‡"]
+    edit(file_of(results, 0), lambda row: {"weights_sha256": None, "method": "dp"})
+    assert check_results(results, scenarios=2)[0].status == "unchecked"
     edit(file_of(results, 1), lambda row: {"board": row["board"] | {"env": "os:Mine-v0"}})
     assert any("cannot be built here: unknown environment" in one.detail for one in check_results(results))
 
