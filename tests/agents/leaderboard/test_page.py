@@ -3,7 +3,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from agents.leaderboard import Failure, page, rank
+from agents.leaderboard import Failure, formats, page, rank
 
 NAME = "<b id='mine'>bold</b> & \"quoted\""
 
@@ -29,7 +29,7 @@ def test_the_page_stands_alone_sorts_and_keeps_names_as_text(contest, tmp_path):
             tab.get_by_role("button", name=heading).first.click()
             return tab.locator("tbody td:nth-child(2)").all_inner_texts()
 
-        by_cost = [row.name for row in table.rows]
+        by_cost = [formats.label(row) for row in table.rows]
         assert names_after_clicking("Cost") == by_cost
         assert names_after_clicking("Cost") == by_cost[::-1]
         assert names_after_clicking("Rank")[-1] == "hindsight"
