@@ -42,6 +42,9 @@ class Board(Section):
             episodes: How many scenarios to play; or how many measured windows at most.
             split: The measured windows to play in place of simulated weather.
 
+        Returns:
+            The board, with its checksum.
+
         Raises:
             InputError: If there are fewer than two episodes, which is too few for an interval.
         """
@@ -90,9 +93,12 @@ class Board(Section):
         return f"{slug(self.env)}-{self.checksum[:8]}"
 
     def interval(self, samples: Any) -> float | None:
-        """The half-width of the 95% interval for the mean of an array with a value for each episode.
+        """Return the half-width of the 95% interval for a mean over the board's episodes.
 
         Measured windows follow each other in time, so their interval allows for serial correlation.
+
+        Args:
+            samples: An array with a value for each episode, in order.
         """
         return serial_ci95(samples) if self.split else ci95(samples)
 

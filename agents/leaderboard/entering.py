@@ -57,9 +57,12 @@ class Contest:
         }
 
     def missing_methods(self, everything: bool = False) -> list[str]:
-        """Of the oracle and the rules, which regret and score need; or of all methods.
+        """Return the names of the methods that the board needs, and that have no result yet.
 
-        A measured board needs hindsight too.
+        Regret and score need the oracle and the rules. A measured board needs hindsight too.
+
+        Args:
+            everything: Count every built-in method as needed.
         """
         known, stored = methods(self.model), self.stored()
         oracle = next(iter(known), None)
@@ -122,7 +125,7 @@ class Contest:
         return failures
 
     def score(self, source: Any, name: str | None = None, saw_oracle: bool = False) -> Result:
-        """The result of one entry, without storing it.
+        """Return the result of one entry, without storing it.
 
         Args:
             source: A policy, or text that names one: a method, a saved oracle or run, an SB3 zip, a
@@ -146,7 +149,12 @@ class Contest:
             self._save(self.score(next(iter(methods(self.model)))), None)
 
     def play(self, policy: Any, scenarios: int | None = None) -> Outcomes:
-        """How a policy does in the bare environment on the board's first `scenarios`, or on all."""
+        """Return each episode's cost and counts under a policy, in the bare environment.
+
+        Args:
+            policy: Anything that `baselines.score` takes, other than a name.
+            scenarios: Play only so many of the board's first scenarios. By default, all.
+        """
         first = Scenarios(self.scenarios.seeds[:scenarios], self.scenarios.replay[:scenarios])
         return simulate(policy, self.model, first)
 

@@ -19,11 +19,36 @@ from baselines.numerics.estimates import ci95
 class Row:
     """One entry, averaged over its training seeds. Intervals are 95% half-widths over the scenarios.
 
-    The fields that a `baselines.Report` has too mean the same here, and costs are in the board's currency.
-    A field is None where it does not apply.
+    Costs are per episode, in the board's currency. A field is None where it does not apply.
+
+    Attributes:
+        rank: Its place by mean cost. A bound has none.
+        tied: Whether it shares that place with entries that it cannot be told apart from.
+        name: What the entry is called.
+        kind: "oracle", "policy", "rule", "bound" or "agent".
+        saw_oracle: Whether it learnt from the oracle.
+        mean_cost: Over the scenarios and the seeds.
+        ci95: The interval of that mean.
+        regret: The cost above the oracle's, paired on the scenarios.
+        regret_ci95: The interval of the regret.
+        gap_percent: The regret as a share of the oracle's cost.
+        score: 0 at the best rule, and 100 at the oracle.
+        score_ci95: The interval of the score.
+        seeds: How many training runs it has.
+        lowest_seed_cost: The mean cost of its best seed.
+        highest_seed_cost: The mean cost of its worst seed.
+        overrides_percent: The share of its actions that the mask replaced.
+        training_steps: The environment steps of one seed.
+        training_cpu_seconds: The processor time of one seed.
+        decision_microseconds: The processor time of one decision, in a batch.
+        aids: What helped an agent to learn, such as "shaped rewards".
+        checkable: Whether all its seeds can be recomputed from what is stored.
+        above_hindsight: On a measured board, the cost above that of `hindsight`, paired on the windows.
+        above_hindsight_ci95: The interval of that difference.
+        hindsight_gap_percent: That difference as a share of hindsight's cost.
     """
 
-    rank: int | None  # A bound has none.
+    rank: int | None
     tied: bool
     name: str
     kind: str
@@ -42,9 +67,8 @@ class Row:
     training_steps: int | None
     training_cpu_seconds: float | None
     decision_microseconds: float
-    aids: str = ""  # What helped an agent to learn, such as "shaped rewards".
-    checkable: bool = False  # Whether all its seeds can be recomputed from what is stored.
-    # The rest are for measured boards, on which the oracle is only a strong policy.
+    aids: str = ""
+    checkable: bool = False
     above_hindsight: float | None = None
     above_hindsight_ci95: float | None = None
     hindsight_gap_percent: float | None = None
@@ -78,11 +102,19 @@ class Table:
         return None if place is None else self.rows[place]
 
     def method(self, name: str) -> Row | None:
-        """The row of a built-in method, if it has been entered."""
+        """Return the row of a built-in method, or None if it has not been entered.
+
+        Args:
+            name: The method's, such as "tuned-rule".
+        """
         return next((row for row in self.rows if self.results_of(row)[0].method == name), None)
 
     def results_of(self, row: Row) -> list[Result]:
-        """The results behind one of the rows."""
+        """Return the results of an entry's training seeds.
+
+        Args:
+            row: One of `rows`.
+        """
         return next(seeds for one, seeds in zip(self.rows, self.entries, strict=True) if one is row)
 
 
@@ -109,7 +141,14 @@ def best_on_validation(groups: Sequence[Sequence[Result]]) -> int | None:
 
 
 def rank(results: Iterable[Result]) -> list[Table]:
-    """A table for each board, the suite's first. Results from other settings or scenarios never share one."""
+    """Rank results. Those from different settings or scenarios never share a table.
+
+    Args:
+        results: From any boards, as `read_results` gives them.
+
+    Returns:
+        A table for each board, with the suite's first.
+    """
     boards: dict[str, dict[str, dict[int | None, Result]]] = defaultdict(lambda: defaultdict(dict))
     for result in sorted(results, key=lambda result: result.reference):
         seed = result.training.seed if result.training else None

@@ -99,12 +99,26 @@ class Result(Section):
         return self.training is not None and self.training.recipe.get("trained_on") == settings
 
     def path_in(self, folder: str | os.PathLike[str]) -> Path:
-        """Its file, under a folder of results."""
+        """Return the path of its file.
+
+        Args:
+            folder: The folder of results.
+        """
         seed = f"-seed{self.training.seed}" if self.training else ""
         return Path(folder, self.board.folder_name, f"{slug(self.name)}{seed}-{self.entry_key}.json")
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write its file under a folder of results, and return the path. Raises `InputError` on failure."""
+        """Write its file.
+
+        Args:
+            folder: The folder of results.
+
+        Returns:
+            The file's path.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         content = {"format": FORMAT, "version": VERSION} | self.model_dump(mode="json")
         lines = [
             f" {json.dumps(key)}: {json.dumps(value, separators=(',', ':'))}"
@@ -115,7 +129,14 @@ class Result(Section):
 
     @classmethod
     def read(cls, path: Path) -> "Result":
-        """Read a result file of any version so far. Raises `InputError` if it is damaged or foreign."""
+        """Return the result in a file of any version so far.
+
+        Args:
+            path: A JSON file.
+
+        Raises:
+            InputError: If it is damaged, foreign, or from a later release.
+        """
         content = read_json(path, FORMAT, VERSION, ())
         try:
             return cls.from_layers({key: content[key] for key in content.keys() - {"format", "version"}})
@@ -125,14 +146,26 @@ class Result(Section):
 
 @dataclass(frozen=True)
 class Failure:
-    """An entry that could not be scored, or a file that could not be read."""
+    """An entry that could not be scored, or a file that could not be read.
+
+    Attributes:
+        name: The entry's, or the file's.
+        reason: What went wrong.
+    """
 
     name: str
     reason: str
 
 
 def read_results(folder: str | os.PathLike[str]) -> tuple[list[Result], list[Failure]]:
-    """The results anywhere under a folder, and a `Failure` for each JSON file that cannot be read."""
+    """Read every result file under a folder. This runs no code from them.
+
+    Args:
+        folder: The folder of results.
+
+    Returns:
+        The results, and a `Failure` for each JSON file that cannot be read.
+    """
     results, failures = read_result_files(folder)
     return list(results.values()), failures
 

@@ -35,7 +35,13 @@ class Aggregate:
 
 @dataclass(frozen=True)
 class Summary:
-    """The aggregates of the methods that played every one of so many `boards`."""
+    """The summary over the suite.
+
+    Attributes:
+        boards: How many boards it covers.
+        aggregates: For each method that played them all, best first: its `name`, its interquartile mean
+            gap `iqm_percent`, and the ends of the 95% interval, `low_percent` and `high_percent`.
+    """
 
     boards: int
     aggregates: list[Aggregate]

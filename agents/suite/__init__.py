@@ -93,7 +93,14 @@ SUITE = (
 
 
 def suite_board(name: str) -> SuiteBoard:
-    """The board with this short name. Raises `InputError`, with the nearest name, if there is none."""
+    """Return a board of the suite.
+
+    Args:
+        name: Its short name, such as "district-12".
+
+    Raises:
+        InputError: If no board has that name. The message gives the nearest.
+    """
     boards = {board.name: board for board in SUITE}
     if name not in boards:
         raise unknown_name("board", name, boards)
