@@ -14,14 +14,12 @@ from mg_env import ActionMask, InputError, MicrogridVectorEnv, VectorActionMask
 class SB3VecEnv(VecEnv):
     """Steps all environments in one kernel call, and hands MaskablePPO their masks in one batch.
 
-    Its methods are those of SB3's `VecEnv`.
-
     Args:
-        envs: From `gym.make_vec`, in any autoreset mode and under any vector wrappers.
-        step_info: If false, infos hold only what SB3 itself reads, which is much quicker.
+        envs: A microgrid from `gym.make_vec`, in any autoreset mode and under any vector wrappers.
+        step_info: If False, infos hold only what SB3 itself reads, which is much quicker.
 
     Raises:
-        InputError: If `envs` is no native vector microgrid, or its reward is a vector.
+        InputError: If `envs` is not a native vector microgrid, or its rewards are vectors.
     """
 
     def __init__(self, envs: VectorEnv, step_info: bool = True) -> None:
@@ -63,13 +61,20 @@ class SB3VecEnv(VecEnv):
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> np.ndarray:
-        """Which discrete actions are admissible now, a row for each environment."""
+        """Return which discrete actions are admissible now, with a row for each environment."""
         return self._outermost("action_masks")()
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Calls the vector environment's method once; it must give a row for each environment."""
+        """Return the result of one call of the vector environment's method, split by environment.
+
+        Args:
+            method_name: A method that gives a row for each environment.
+            *args: Its arguments.
+            indices: The environments whose rows to return. By default, all.
+            **kwargs: Its keywords.
+        """
         rows = self._outermost(method_name)(*args, **kwargs)
         return list(rows) if indices is None else [rows[index] for index in self._get_indices(indices)]
 

@@ -103,9 +103,13 @@ class Recipe(Section):
 
     @classmethod
     def from_overrides(cls, *layers: Mapping[str, Any]) -> "Recipe":
-        """A recipe from layers of keys, of which the last wins. Raises `InputError` for a bad value.
+        """Return a recipe from layers of keys, of which the last wins.
 
-        A key that is not a recipe's own is one of the algorithm's.
+        Args:
+            *layers: Mappings of keys. A key that is not a recipe's own is one of the algorithm's.
+
+        Raises:
+            InputError: If a value is impossible.
         """
         own = cls.model_fields
         return cls.from_layers(
@@ -120,7 +124,11 @@ class Recipe(Section):
 
 
 def algorithms(model: Model) -> list[str]:
-    """The names of the algorithms that fit a model's actions, with the default first."""
+    """Return the names of the algorithms that fit a model's actions, with the default first.
+
+    Args:
+        model: The model to train on.
+    """
     kind = "discrete" if model.discrete else "continuous"
     return [name for name, (_, kinds) in ALGORITHMS.items() if kind in kinds]
 

@@ -48,14 +48,27 @@ class Run:
 
     @classmethod
     def create(cls, folder: Path, model: Model, recipe: Recipe) -> "Run":
-        """A new run with the present versions. Nothing is written until `save`."""
+        """Return a new run, with the installed versions recorded. Nothing is written until `save`.
+
+        Args:
+            folder: The run's folder.
+            model: The model to train on.
+            recipe: How to train.
+        """
         packages = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
         versions = {"mg-env": mg_env.__version__, "python": platform.python_version()}
         return cls(folder, model, recipe, versions | {name: metadata.version(name) for name in packages})
 
     @classmethod
     def open(cls, folder: str | os.PathLike[str]) -> "Run":
-        """Read a run's record, which runs no code. Raises `InputError` if it is missing or damaged."""
+        """Return the run in a folder. Reading its record runs no code.
+
+        Args:
+            folder: The run's folder.
+
+        Raises:
+            InputError: If the record is missing or damaged.
+        """
         folder = Path(folder)
         if not (folder / RECORD).is_file():
             raise InputError(f"{folder} is not a run folder: it has no {RECORD}")
@@ -86,7 +99,15 @@ class Run:
         write_json(self.folder / RECORD, record | ({"site": self.site} if self.site else {}))
 
     def require_same(self, model: Model, recipe: Recipe) -> None:
-        """Raise `InputError` unless the run began with this model and recipe."""
+        """Check that the run began with this model and recipe.
+
+        Args:
+            model: The model with which it is to go on.
+            recipe: The recipe with which it is to go on.
+
+        Raises:
+            InputError: If either differs.
+        """
         self.model.require_same_problem(model, f"the run in {self.folder}")
         began, asked = flatten(self.recipe.model_dump()), flatten(recipe.model_dump())
         for key in began | asked:
@@ -96,7 +117,14 @@ class Run:
                 )
 
     def require_same_site(self, site: dict[str, str] | None) -> None:
-        """Raise `InputError` unless the run began on these measured windows; or, given None, on none."""
+        """Check that the run began on these measured windows.
+
+        Args:
+            site: Their `config` and `sha256`, or None for simulated weather.
+
+        Raises:
+            InputError: If it began on others.
+        """
         if (self.site or {}).get("sha256") != (site or {}).get("sha256"):
             began = f"the windows that {self.site['config']} had then" if self.site else "simulated weather"
             raise InputError(f"the run in {self.folder} began on {began}")
@@ -109,7 +137,11 @@ class Run:
         return self.recipe.algo + (" (from a rule)" if self.recipe.imitation_steps else "")
 
     def agent(self) -> "Agent":
-        """The checkpoint that did best in validation. Raises `InputError` if there is none yet."""
+        """Return the checkpoint that did best in validation.
+
+        Raises:
+            InputError: If there is none yet.
+        """
         from agents.networks import load_zip
 
         if not (self.folder / BEST).is_file():
@@ -119,7 +151,11 @@ class Run:
         return agent
 
     def save_curve(self, curve: Curve) -> None:
-        """Write the learning curve as a table, with a row for each checkpoint."""
+        """Write the learning curve as a table.
+
+        Args:
+            curve: A row for each checkpoint.
+        """
         with (
             replacing(self.folder / CURVE_TABLE) as draft,
             draft.open("w", encoding="utf-8", newline="") as file,
@@ -129,7 +165,11 @@ class Run:
             table.writerows(curve)
 
     def draw_curve(self, curve: Curve) -> None:
-        """The distance to the oracle on the validation scenarios, as training went on."""
+        """Draw the distance to the oracle on the validation scenarios, as training went on.
+
+        Args:
+            curve: A row for each checkpoint.
+        """
         from mg_env.rendering import BATTERY, GENERATOR, new_figure, save_figure
 
         labels = {

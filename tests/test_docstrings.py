@@ -27,8 +27,6 @@ EXPORTING = [
     for package, parts in PUBLIC.items()
     for name in (package, *(f"{package}.{part}" for part in parts.split()))
 ]
-# Not yet held to the checks on docstrings.
-EXEMPT = ("agents", "baselines/plant_design")
 TESTED_ELSEWHERE = {"baselines.plant_design.designing.design"}
 NEED_EXAMPLES = {
     *("make_model", "ActionMask", "fit_site", "read_readings"),
@@ -98,8 +96,7 @@ def faults(thing):
 
 def test_public_names_document_their_arguments_results_and_errors():
     assert len(THINGS) > 100
-    checked = {name: thing for name, thing in THINGS.items() if not name.startswith(EXEMPT)}
-    assert {name: found for name, thing in checked.items() if (found := faults(thing))} == {}
+    assert {name: found for name, thing in THINGS.items() if (found := faults(thing))} == {}
 
 
 def test_the_main_functions_have_examples():
@@ -107,9 +104,7 @@ def test_the_main_functions_have_examples():
 
 
 @pytest.mark.filterwarnings("ignore:.*Overriding environment Cabin-v0")
-@pytest.mark.parametrize(
-    "name", sorted(EXAMPLES.keys() - TESTED_ELSEWHERE - {"agents.pretrained.load_pretrained"})
-)
+@pytest.mark.parametrize("name", sorted(EXAMPLES.keys() - TESTED_ELSEWHERE))
 def test_an_example_prints_what_it_shows(name, tmp_path, monkeypatch):
     (tmp_path / "examples").mkdir()
     (tmp_path / "examples" / "hamlet.csv").write_bytes((ROOT / "examples" / "hamlet.csv").read_bytes())
@@ -134,7 +129,6 @@ def test_a_kernel_that_returns_nothing_names_what_it_fills():
         name
         for name, node in kernels.items()
         if ast.unparse(node.returns) == "None"
-        and not name.startswith(EXEMPT)
         and not any(re.search(rf"`{one.arg}\b", ast.get_docstring(node) or "") for one in node.args.args)
     ]
     assert (len(kernels) > 100, unmarked) == (True, [])

@@ -119,6 +119,7 @@ def _play_rule(
     state: np.ndarray,
     trajectory: np.ndarray,
 ) -> None:
+    """Play a dispatch rule. Outputs: `state`, and a row of `trajectory` for each step."""
     for step, row in enumerate(rows):
         now = physics.situation(prices, row, demand_kw[step])
         balancing_kw = physics.charging_kw_of(plant, now, state[0], 0.0)
@@ -194,6 +195,7 @@ def _play_guide(
     state: np.ndarray,
     trajectory: np.ndarray,
 ) -> None:
+    """Play the policy of the continuation values. Outputs: `state`, and `trajectory`."""
     stored_kwh, line = state[0], np.empty(continuation.shape[2])
     cell = cell_kwh(plant, line.size)
     for step, row in enumerate(rows):

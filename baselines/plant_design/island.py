@@ -121,6 +121,7 @@ def _step(
 def _play_rule(
     plant: physics.Plant, rule: int, demand_kw: np.ndarray, state: np.ndarray, trajectory: np.ndarray
 ) -> None:
+    """Play a dispatch rule. Outputs: `state`, and a row of `trajectory` for each step."""
     stored_kwh, running = state
     for step in range(demand_kw.size):
         now, output_kw = physics.situation(plant, demand_kw[step], stored_kwh), 0.0
@@ -206,6 +207,7 @@ def _play_guide(
     state: np.ndarray,
     trajectory: np.ndarray,
 ) -> None:
+    """Play the policy of the continuation values. Outputs: `state`, and `trajectory`."""
     (stored_kwh, running), line = state, np.empty(continuation.shape[2])
     for step in range(demand_kw.size):
         blend(continuation[entries[step]], positions[step], line)
