@@ -118,7 +118,7 @@ def build_model(
     if env_id not in REGISTRY:
         raise unknown_name("environment", env_id, REGISTRY)
     model_type = REGISTRY[env_id].model_type()
-    from_file = {} if config is None else _settings_for(model_type.name, config)
+    from_file = {} if config is None else settings_for(model_type.name, config)
     checked = model_type.settings_type.from_layers(
         REGISTRY[env_id].default_settings(), base, from_file, settings
     )
@@ -127,7 +127,7 @@ def build_model(
     return model_type(env_id, checked)
 
 
-def _settings_for(model_name: str, config: str | os.PathLike[str]) -> dict[str, Any]:
+def settings_for(model_name: str, config: str | os.PathLike[str]) -> dict[str, Any]:
     """One file can serve several models: [models.NAME] is for that model alone."""
     shared = {key: value for key, value in read_config(config).items() if key not in _NO_SETTINGS}
     tables = shared.pop("models", {})

@@ -20,7 +20,7 @@ from mg_env import InputError, Section
 from mg_env.data import Readings
 from mg_env.data.findings import as_keys
 from mg_env.diesel import DieselSettings
-from mg_env.registry import _settings_for
+from mg_env.registry import settings_for
 from mg_env.settings import flatten, merge, read_config
 from mg_env.site.describing import is_household
 from mg_env.site.fitting import default_step_hours
@@ -60,7 +60,7 @@ def load_problem(config: str | os.PathLike[str], changes: Mapping[str, Any]) -> 
         design = DesignSettings.from_layers(guesses.HOME_COSTS, stated)
 
     changed = {key: value for key, value in changes.items() if key not in ("design", "data")}
-    in_file = _settings_for(model_name, config)
+    in_file = settings_for(model_name, config)
     site = _model_settings(model_name, merge(in_file, changed), default_step_hours(readings))
     proposed = guesses.left_as_proposed(
         site, in_file, readings.resampled(site.step_hours), data.test_from_hour
