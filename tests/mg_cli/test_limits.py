@@ -27,7 +27,7 @@ OVERSIZED = {
     f"solve {ISLANDED} --set fuel.price_per_l=1e300 --json": "fuel.price_per_l: can be at most",
     f"solve {ISLANDED} --set demand.daily_kw=[1,-1e300]": "demand.daily_kw: can be at most",
     f"solve {ISLANDED} --set battery.charge_efficiency=1e-300": "must be at least",
-    f"solve {ISLANDED} --set steps=2000000": "would take",
+    f"solve {ISLANDED} --set steps=2000000 --option charge_nodes=10001": "would take",
     f"solve {ISLANDED} --set steps={'9' * 5000}": "too long",
     f"solve {ISLANDED} --set currency={'[' * 5000}": "too deeply",
     f"solve {ISLANDED} --set currency={'x' * 50_000}": "characters",

@@ -38,7 +38,7 @@ def results(entered, tmp_path):
 
 
 def file_of(results, seed, suffix="json"):
-    (path,) = results.rglob(f"*-seed{seed}-*.{suffix}")
+    (path,) = results.rglob(f"*ppo*-seed{seed}-*.{suffix}")
     return path
 
 

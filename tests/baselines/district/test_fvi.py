@@ -63,7 +63,7 @@ def test_the_penalty_has_mean_zero_however_poor_the_fit(tiny):
     values = values._replace(worths=3 * values.worths)
     played = penalised(Market(tiny), values, np.arange(40_000, dtype=np.uint64), 2)
     assert played.slopes.std() > 0.01
-    for terms in (played.luck, played.offsets, *played.slopes.transpose(0, 2, 1).reshape(-1, 40_000)):
+    for terms in (played.penalties, played.offsets, *played.slopes.transpose(0, 2, 1).reshape(-1, 40_000)):
         assert abs(terms.mean()) <= 1.8 * ci95(terms)
 
 

@@ -47,10 +47,11 @@ def test_the_forecast_is_the_mean_of_the_scenarios():
     assert model.known_ahead()[:, 0] * model.demand_scale_kw == pytest.approx(paths_kw.mean(axis=0), abs=0.04)
 
 
-def test_learnt_demand_wins_over_the_gaussian_keys():
+def test_learnt_demand_wins_over_gaussian_keys_that_are_given_with_it():
     gaussian = {"daily_kw": [50], "volatility": 0, "reversion": 9, "max_kw": 0, "initial_kw": 7}
     plain = mg_env.make_model(ISLANDED, **SETTINGS)
-    both, seeds = plain.with_settings({"demand": gaussian}), np.arange(20, dtype=np.uint64)
+    both = plain.with_settings({"demand": gaussian | SETTINGS["demand"]})
+    seeds = np.arange(20, dtype=np.uint64)
     assert (both.weather(seeds) == plain.weather(seeds)).all()
     assert (both.known_ahead() == plain.known_ahead()).all()
 

@@ -48,7 +48,7 @@ def test_flows_are_those_of_the_general_method_in_any_batch(graph, lines):
         # Each device's power, from what it stored. A tank that ran dry took what it was asked to.
         added_kwh = batch.state[:, : stores.size] - stores["retention"] * before[:, : stores.size]
         added_kwh[:, :HOUSES] += model.step_hours * before[:, -HOUSES:]
-        yields = np.where(added_kwh > 0, stores["charge_yield"], 1 / stores["discharge_yield"])
+        yields = np.where(added_kwh > 0, stores["charge_efficiency"], 1 / stores["discharge_efficiency"])
         asked_kw = (actions.astype(float) + 1) / 2 * stores["max_kw"]
         powers_kw = np.where(
             batch.state[:, : stores.size] == 0, asked_kw, added_kwh / yields / model.step_hours
