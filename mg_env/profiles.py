@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from mg_env.data import ReadOptions, read_readings
+from mg_env import data
+from mg_env.data import ReadOptions
 from mg_env.data.findings import as_keys, listed
 from mg_env.errors import InputError
 from mg_env.settings import Section
@@ -71,7 +72,7 @@ class SiteDemand(Section):
                 _require_length("demand.load_kw", len(self.load_kw), steps, step_hours)
             return self
         try:
-            readings = read_readings(self.file, self.read).resampled(step_hours)
+            readings = data.read_readings(self.file, self.read).resampled(step_hours)
         except InputError as error:
             raise InputError(as_keys(str(error), "demand.read")) from None
         readings.require_demand()

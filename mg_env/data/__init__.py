@@ -14,8 +14,15 @@
 Every step adds to one `Findings`: notes on how it read the file, and ambiguities, which are raised together.
 """
 
-from mg_env.data.options import ReadOptions
-from mg_env.data.reader import read_readings
-from mg_env.data.readings import Readings
+from typing import TYPE_CHECKING
+
+from mg_env.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from mg_env.data.options import ReadOptions
+    from mg_env.data.reader import read_readings
+    from mg_env.data.readings import Readings
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["ReadOptions", "Readings", "read_readings"]

@@ -7,12 +7,12 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator
 
+from mg_env import data, site
 from mg_env.chain import LearntDemand
-from mg_env.data import Readings, ReadOptions, read_readings
+from mg_env.data import Readings, ReadOptions
 from mg_env.data.findings import as_keys
 from mg_env.errors import InputError
 from mg_env.settings import Section
-from mg_env.site.learning import learn_demand
 
 _LEARNT_KEYS = {"learnt", "learn_from"}
 _GAUSSIAN_KEYS = {
@@ -67,7 +67,7 @@ class History(Section):
         Raises `InputError` if the history is unusable.
         """
         try:
-            readings = read_readings(self.file, self.read).resampled(step_hours)
+            readings = data.read_readings(self.file, self.read).resampled(step_hours)
         except InputError as error:
             raise InputError(as_keys(str(error), "demand.learn_from.read")) from None
         rows = readings.load_kw.size
@@ -79,7 +79,7 @@ class History(Section):
                 f"but {self.file} has {readings.load_kw.size * step_hours:g} h"
             )
         try:
-            return learn_demand(readings, rows, next_start_row(readings, rows, start_hour))
+            return site.learn_demand(readings, rows, next_start_row(readings, rows, start_hour))
         except InputError as error:
             raise InputError(f"{self.file}: {error}") from None
 
