@@ -119,9 +119,18 @@ def build_model(
         raise unknown_name("environment", env_id, REGISTRY)
     model_type = REGISTRY[env_id].model_type()
     from_file = {} if config is None else settings_for(model_type.name, config)
-    checked = model_type.settings_type.from_layers(
-        REGISTRY[env_id].default_settings(), base, from_file, settings
-    )
+    try:
+        checked = model_type.settings_type.from_layers(
+            REGISTRY[env_id].default_settings(), base, from_file, settings
+        )
+    except InputError as error:
+        served = list(read_config(config).get("models", {})) if config else []
+        if not served or model_type.name in served:
+            raise
+        raise InputError(
+            f"{config} has tables for {', '.join(served)}, but no [models.{model_type.name}], "
+            f"and the settings do not fit {env_id}: {error}"
+        ) from None
     if to_solve:
         require_few_actions(model_type.fewest_actions(checked))
     return model_type(env_id, checked)

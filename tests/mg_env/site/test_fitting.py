@@ -208,3 +208,9 @@ def test_a_site_file_of_the_first_release_replays_the_numbers_that_it_was_fitted
     assert held_out_windows(model, config)[0] == pytest.approx((values[720:888] - 0.5) / 1000)
     config.write_text(config.read_text("utf-8").replace("reader_version = 2\n", ""), "utf-8")
     assert held_out_windows(model, config)[0] == pytest.approx(values[743:911])
+
+
+def test_a_model_that_a_site_file_does_not_serve_is_named(readings_file, tmp_path):
+    mg_env.fit_site(readings_file(9)[0]).save(config := tmp_path / "site.toml")
+    with pytest.raises(mg_env.InputError, match=r"tables for diesel, .* but no \[models.grid_tied\]"):
+        mg_env.make_model("Microgrid-GridTied-v0", config=config)
