@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from agents.networks.switched import OFF, SwitchedPolicy
+
+_HUBER_WIDTH = 0.05  # A larger error counts by its size, and not by its square.
 _RULED_OUT = np.float32(1e9)  # Taken from the logit of an inadmissible action.
 _LEAST_LOGIT = -40.0  # Far too unlikely to be drawn, and far from float32's slow subnormal numbers.
 
@@ -51,9 +54,10 @@ class Categorical:
         """Choices as the environment's actions."""
         return chosen if self.grid is None else self.grid[chosen]
 
-    def choices(self, actions: np.ndarray) -> np.ndarray:
-        """The choices nearest to the environment's actions."""
-        return actions if self.grid is None else np.square(actions[:, None] - self.grid).sum(2).argmin(1)
+    def imitation_gradient(self, taught: np.ndarray) -> np.ndarray:
+        """By the logits, of the mean cross-entropy of the choices nearest to a teacher's actions."""
+        chosen = taught if self.grid is None else np.square(taught[:, None] - self.grid).sum(2).argmin(1)
+        return self.gradient(chosen, np.full(len(chosen), 1 / len(chosen), np.float32), entropy_weight=0.0)
 
 
 class Gaussian:
@@ -84,12 +88,50 @@ class Gaussian:
     def actions(self, chosen: np.ndarray) -> np.ndarray:
         return chosen.clip(-1, 1)
 
+    def imitation_gradient(self, taught: np.ndarray) -> np.ndarray:
+        """Of the Huber loss, and not of the likelihood, which would shrink the exploration to come."""
+        return ((self.means - taught.T) / _HUBER_WIDTH).clip(-1, 1).astype(np.float32) / taught.size
 
-def distribution(policy: Any, outputs: np.ndarray, masks: np.ndarray) -> Categorical | Gaussian:
+
+class Switched:
+    """The distribution of a `SwitchedPolicy`: off, or else a Gaussian action. The methods are as above."""
+
+    def __init__(self, policy: Any, outputs: np.ndarray, masks: np.ndarray) -> None:
+        self.switch = Categorical(None, np.stack([np.zeros_like(outputs[0]), outputs[0]]), masks)  # 1 is off.
+        self.output = Gaussian(policy, outputs[1:], masks)
+
+    def sample(self, generator: np.random.Generator) -> np.ndarray:
+        return np.where(self.switch.sample(generator)[:, None], OFF, self.output.sample(generator))
+
+    def likeliest(self) -> np.ndarray:
+        return np.where(self.switch.likeliest()[:, None], OFF, self.output.likeliest())
+
+    def log_probability(self, chosen: np.ndarray) -> np.ndarray:
+        off = chosen[:, 0] == OFF
+        return self.switch.log_probability(off.astype(int)) + ~off * self.output.log_probability(chosen)
+
+    def gradient(self, chosen: np.ndarray, weights: np.ndarray, entropy_weight: float) -> np.ndarray:
+        off = chosen[:, 0] == OFF
+        by_odds = self.switch.gradient(off.astype(int), weights, entropy_weight)[1]
+        return np.vstack([by_odds, self.output.gradient(chosen, ~off * weights, entropy_weight=0.0)])
+
+    def actions(self, chosen: np.ndarray) -> np.ndarray:
+        return self.output.actions(chosen)
+
+    def imitation_gradient(self, taught: np.ndarray) -> np.ndarray:
+        off = taught[:, 0] == OFF
+        by_odds = self.switch.imitation_gradient(off.astype(int))[1]
+        return np.vstack([by_odds, ~off * self.output.imitation_gradient(taught)])
+
+
+def distribution(policy: Any, outputs: np.ndarray, masks: np.ndarray) -> Categorical | Gaussian | Switched:
     """A policy's distribution, which may overwrite `outputs`. `masks` has no columns if it takes none."""
-    return (Categorical if is_categorical(policy) else Gaussian)(policy, outputs, masks)
+    if isinstance(policy, SwitchedPolicy):
+        return Switched(policy, outputs, masks)
+    return (Categorical if has_logits(policy) else Gaussian)(policy, outputs, masks)
 
 
-def is_categorical(policy: Any) -> bool:
-    """Whether a policy chooses among discrete actions, or among the points of an action grid."""
-    return isinstance(policy.action_space, spaces.Discrete) or hasattr(policy, "action_grid")
+def has_logits(policy: Any) -> bool:
+    """Whether a policy's first output is the logit of an action: a discrete one, a grid's point, or off."""
+    discrete = isinstance(policy.action_space, spaces.Discrete)
+    return discrete or hasattr(policy, "action_grid") or isinstance(policy, SwitchedPolicy)

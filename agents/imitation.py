@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from agents.backprop import ActorCritic
-from agents.choices import Categorical, distribution
+from agents.choices import distribution
 from agents.learners import IMITATING, first_scenario
 from agents.recipes import ROUND_STEPS, Recipe, teaching_method
 from baselines import Oracle
@@ -21,7 +21,6 @@ from baselines.core.progress import track
 from mg_env import Model
 
 _PASSES, _BATCH, _RATE = 3, 256, 1e-2
-_HUBER_WIDTH = 0.05  # A larger error counts by its size, and not by its square.
 
 
 def imitate(learner: Any, env: Any, model: Model, recipe: Recipe) -> None:
@@ -40,22 +39,11 @@ def imitate(learner: Any, env: Any, model: Model, recipe: Recipe) -> None:
         batches = [rows for order in orders for rows in np.array_split(order, math.ceil(count / _BATCH))]
         for number, rows in enumerate(batches):
             features, masks, taught = (item.take(rows, axis=0) for item in lesson)
-            networks.actor.backward(_gradient(networks, features, masks, taught))
+            choice = distribution(networks.policy, networks.actor(features), masks)
+            networks.actor.backward(choice.imitation_gradient(taught))
             networks.descend(_RATE * (1 - (done + number / len(batches)) / rounds))
     learner.policy.optimizer.state.clear()  # PPO's gradients are of another size.
     learner.policy.to(learner.device)
-
-
-def _gradient(
-    networks: ActorCritic, features: np.ndarray, masks: np.ndarray, taught: np.ndarray
-) -> np.ndarray:
-    """Of the cross-entropy, or for a Gaussian policy of the Huber loss, by the actor's outputs."""
-    choice, count = distribution(networks.policy, networks.actor(features), masks), len(features)
-    if isinstance(choice, Categorical):
-        weights = np.full(count, 1 / count, np.float32)
-        return choice.gradient(choice.choices(taught), weights, entropy_weight=0.0)
-    # Not the likelihood, which would shrink the exploration that comes next.
-    return ((choice.means - taught.T) / _HUBER_WIDTH).clip(-1, 1).astype(np.float32) / taught.size
 
 
 @torch.no_grad()

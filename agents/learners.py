@@ -13,7 +13,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
-from agents.choices import is_categorical
+from agents.choices import has_logits
 from agents.dqn import MaskedDQN
 from agents.networks.clock import ClockFeatures
 from agents.policies import policy_arguments
@@ -117,7 +117,7 @@ def new_learner(recipe: Recipe, envs: VecNormalize) -> BaseAlgorithm:
         learner = algorithm(policy, envs, seed=recipe.seed, **keywords)
     except (AssertionError, LookupError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"{recipe.algo} refuses these settings: {error}") from error
-    if recipe.first_action_bias and is_categorical(learner.policy):
+    if recipe.first_action_bias and has_logits(learner.policy):
         learner.policy.action_net.bias.data[0] += recipe.first_action_bias
     if recipe.normalize_observations and recipe.network == "mlp" and recipe.clock_harmonics:
         sample = _sample_observations(recipe, envs.venv)

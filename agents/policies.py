@@ -13,6 +13,7 @@ from agents.networks.clock import Clock, ClockFeatures
 from agents.networks.grid import GridPolicy
 from agents.networks.houses import SharedPolicy, shared_policy_keywords
 from agents.networks.masked import MaskedDQNPolicy
+from agents.networks.switched import SwitchedPolicy
 from agents.recipes import ALGORITHMS, Recipe
 from mg_env import InputError, MicrogridVectorEnv, Model, VectorForecastObservation
 from mg_env.errors import unknown_name
@@ -35,11 +36,16 @@ def policy_arguments(recipe: Recipe, model: Model) -> tuple[Any, dict[str, Any]]
     if recipe.clock_harmonics:
         clock = {"clock": list(Clock.of(model)), "harmonics": recipe.clock_harmonics}
         keywords |= {"features_extractor_class": ClockFeatures, "features_extractor_kwargs": clock}
-    wants_grid = recipe.action_grid and not recipe.hyperparameters.get("use_sde")  # Which is Gaussian.
-    if wants_grid and isinstance(model.action_space, spaces.Box):
+    # State-dependent exploration is Gaussian.
+    may_choose = isinstance(model.action_space, spaces.Box) and not recipe.hyperparameters.get("use_sde")
+    if recipe.action_grid and may_choose:
         if len(recipe.action_grid) ** model.action_space.shape[0] > _MOST_GRID_POINTS:
             raise InputError(f"action_grid gives over {_MOST_GRID_POINTS:,} points in {model.action_space}")
         return GridPolicy, keywords | {"action_grid": list(recipe.action_grid)}
+    if recipe.off_switch and may_choose:
+        if model.action_space.shape != (1,):
+            raise InputError(f"off_switch is for one continuous action, not for {model.action_space}")
+        return SwitchedPolicy, keywords
     if recipe.masked_dqn:
         return MaskedDQNPolicy, keywords
     return pkgutil.resolve_name(ALGORITHMS[recipe.algo][0]).policy_aliases["MlpPolicy"], keywords

@@ -28,10 +28,11 @@ ALGORITHMS = {
 
 # What fixes a network's shape and inputs, so that a run which starts from its weights must keep them.
 NETWORK_KEYS = (
-    "network", "clock_harmonics", "action_grid", "masked_dqn", "normalize_observations", "forecast_steps",
+    "network", "clock_harmonics", "action_grid", "off_switch", "masked_dqn", "normalize_observations",
+    "forecast_steps",
 )  # fmt: skip
 ROUND_STEPS = 32  # What each environment plays in a round of imitation.
-_PPO_KEYS = ("first_action_bias", "action_grid", "critic_warmup_steps")
+_PPO_KEYS = ("first_action_bias", "action_grid", "off_switch", "critic_warmup_steps")
 
 
 def _option(default: Any, description: str, **limits: Any) -> Any:
@@ -63,6 +64,9 @@ class Recipe(Section):
     )
     action_grid: tuple[Annotated[float, Field(ge=-1, le=1)], ...] = _option(
         (), "For PPO with continuous actions, the values to choose among. Without any, it is Gaussian."
+    )
+    off_switch: bool = _option(
+        False, "For PPO with one continuous action and no grid, choose between -1, or off, and the Gaussian."
     )
     masked_dqn: bool = _option(False, "DQN explores, acts and bootstraps among admissible actions only.")
     normalize_observations: bool = _option(
@@ -166,6 +170,8 @@ def make_recipe(
     scopes = ["any", model.name, model.env_id]
     scopes += [f"{model.env_id} {key}={value}" for key, value in model.settings if type(value) is int]
     layers = [presets.get(scope, {}).get(table, {}) for table in tables for scope in scopes]
+    if model.discrete:  # Else the leaderboard would list these among what helped.
+        layers.append({"action_grid": (), "off_switch": False})
     if earlier:
         layers = [_under(earlier, Recipe.from_overrides(*layers, {"algo": algo}))]
     recipe = Recipe.from_overrides(*layers, overrides or {}, {"algo": algo})

@@ -68,6 +68,7 @@ def aids(recipe: Mapping[str, Any]) -> tuple[str, ...]:
         "a forecast": recipe.get("forecast_steps"),
         "clock features": recipe.get("clock_harmonics"),
         "a grid of actions": recipe.get("action_grid"),
+        "an off switch": recipe.get("off_switch") and not recipe.get("action_grid"),
         "a network that houses share": recipe.get("network") == "houses",
         "a biased first action": recipe.get("first_action_bias"),
     }

@@ -11,7 +11,8 @@ from stable_baselines3.common.logger import Logger
 
 import mg_env
 from agents import learners
-from agents.choices import Categorical
+from agents.choices import Categorical, distribution
+from agents.policies import build_policy
 from agents.ppo import advantages_of
 from agents.recipes import make_recipe
 
@@ -37,7 +38,8 @@ def after_a_rollout(env_id, settings, options):
         ("Islanded", SHORT | {"demand": {"mean_kw": 8}}, {}),
         ("Islanded", SHORT, {"policy_kwargs.activation_fn": "tanh", "clip_range_vf": 0.05}),
         ("IslandedContinuous", SHORT, {"action_grid": [-1, 0, 0.5, 1]}),
-        ("IslandedContinuous", SHORT, {"action_grid": [], "normalize_advantage": False}),
+        ("IslandedContinuous", SHORT, {"off_switch": False, "normalize_advantage": False}),
+        ("IslandedContinuous", SHORT, {"policy_kwargs.log_std_init": -1}),
         ("District", SHORT | {"nodes": 6}, {}),
     ],
 )
@@ -85,3 +87,24 @@ def test_choices_are_drawn_by_their_probabilities_and_never_against_the_mask():
     masks = np.tile([False, True, False, True, False], (40_000, 1))
     counts = np.bincount(Categorical(None, logits, masks).sample(np.random.default_rng(0)), minlength=5)
     assert counts == pytest.approx([0, 10_000, 0, 30_000, 0], rel=0.03)
+
+
+def test_a_switched_policy_is_off_by_its_odds_and_else_gaussian():
+    model = mg_env.make_model("Microgrid-IslandedContinuous-v0")
+    policy = build_policy(make_recipe(model, None, {"policy_kwargs.log_std_init": np.log(0.1)}), model)
+    outputs = np.array([[np.log(3)], [0.5]], np.float32).repeat(40_000, axis=1)
+    ours = distribution(policy, outputs.copy(), np.empty((40_000, 0)))
+    theirs = policy.action_dist.proba_distribution(torch.from_numpy(outputs.T), policy.log_std.data)
+    torch.manual_seed(0)
+    for drawn in (ours.sample(np.random.default_rng(0)), theirs.sample().numpy()):
+        running = drawn[drawn != -1]
+        assert (running.size, running.mean(), running.std()) == pytest.approx((10_000, 0.5, 0.1), rel=0.03)
+    assert (ours.likeliest() == -1).all()
+    assert (theirs.mode() == -1).all()
+
+
+def test_an_off_switch_needs_one_continuous_action():
+    district, discrete = map(mg_env.make_model, ("Microgrid-District-v0", "Microgrid-Islanded-v0"))
+    with pytest.raises(mg_env.InputError, match="off_switch is for one continuous action"):
+        build_policy(make_recipe(district, "ppo", {"off_switch": True, "network": "mlp"}), district)
+    assert not make_recipe(discrete, "ppo").action_grid
