@@ -1,6 +1,6 @@
 """The figures of docs/district.md: bounds and costs for each size, and the speed targets.
 
-python benchmarks/district.py [--timings] [--nodes 3 6 ...] [--home-sized] [--methods fvi ...]
+python -m benchmarks.district [--timings] [--nodes 3 6 ...] [--home-sized] [--methods fvi ...]
 """
 
 import argparse

@@ -11,11 +11,11 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from peers import compare_python_microgrid, compare_solvers
-from peers.timing import ISLANDED, by_turns
 
 import baselines
 import mg_env
+from benchmarks.peers import compare_python_microgrid, compare_solvers
+from benchmarks.peers.timing import ISLANDED, by_turns
 from mg_env.settings import flatten
 
 DISTRICT = "Microgrid-District-v0"
@@ -85,26 +85,6 @@ def solvers() -> Rows:
     yield "Scoring 10,000 oracle episodes", f"{both:.2f} s with the three rules, {alone:.2f} s alone"
 
 
-def training() -> Rows:
-    import torch
-    from sb3_contrib import MaskablePPO
-    from stable_baselines3.common.vec_env import DummyVecEnv
-
-    from agents import SB3VecEnv
-
-    torch.set_num_threads(1)
-    native = SB3VecEnv(mg_env.ActionMask(gym.make_vec(ISLANDED, 256)), step_info=False)
-    dummy = DummyVecEnv([lambda: mg_env.ActionMask(gym.make(ISLANDED))] * 256)
-    learners = [
-        MaskablePPO("MlpPolicy", envs, n_steps=64, batch_size=2048, n_epochs=2) for envs in (native, dummy)
-    ]
-    ours, theirs = medians(*(lambda one=one: one.learn(256 * 64) for one in learners), rounds=5)
-    yield (
-        "MaskablePPO, 256 environments",
-        f"{256 * 64 / ours:,.0f} steps/s, {theirs / ours:.2f} × DummyVecEnv",
-    )
-
-
 def first_step(env_id: str) -> str:
     return f"import gymnasium as gym; env = gym.make({env_id!r}); env.reset(); env.step(0)"
 
@@ -141,12 +121,11 @@ def main() -> None:
     parser.add_argument(
         "--python-microgrid", metavar="PYTHON", help="an interpreter that has python-microgrid"
     )
-    parser.add_argument("--only", action="append", help="steps, solvers, training, start, compile or peers")
+    parser.add_argument("--only", action="append", help="steps, solvers, start, compile or peers")
     arguments = parser.parse_args()
     parts = {
         "steps": step_rates,
         "solvers": solvers,
-        "training": training,
         "start": cold_start,
         "compile": first_compilation,
         "peers": lambda: [*compare_solvers(), *compare_python_microgrid(arguments.python_microgrid)],

@@ -1,7 +1,7 @@
 """Training speed: our default beside stock MaskablePPO with the same network and batches, by turns.
 
 Both play the native vector environment. Figures are steps a second of processor time, without validation.
-Run as `python benchmarks/training.py`.
+Run as `python -m benchmarks.training`.
 """
 
 import statistics
@@ -17,6 +17,7 @@ import mg_env
 from agents import SB3VecEnv, learners
 from agents.policies import policy_arguments
 from agents.recipes import make_recipe
+from baselines.core.resources import one_blas_thread
 
 ENV_ID = "Microgrid-Islanded-v0"
 TURNS, STEPS_A_TURN = 3, 65_536
@@ -27,6 +28,7 @@ def stock(count: int, **keywords: Any) -> MaskablePPO:
     return MaskablePPO("MlpPolicy", VecNormalize(envs, norm_obs=False), device="cpu", **keywords)
 
 
+@one_blas_thread()
 def steps_a_second(learner: Any, steps: int) -> float:
     before, began = learner.num_timesteps, time.process_time()
     learner.learn(steps, reset_num_timesteps=False)

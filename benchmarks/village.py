@@ -2,10 +2,9 @@
 
 import sys
 
-from peers.timing import by_turns
-
 import baselines
 import mg_env
+from benchmarks.peers.timing import by_turns
 
 VILLAGE, CONTINUOUS = "Microgrid-Village-v0", "Microgrid-VillageContinuous-v0"
 DENSE_OUTPUTS = 100

@@ -13,7 +13,7 @@ __all__ = ["compare_python_microgrid", "compare_solvers"]
 _SOLVER_PEERS = {"QuantEcon": ("quantecon", ".discrete_dp"), "StOpt": ("pystopt", ".stopt")}
 
 
-def compare_solvers(steps: int = 100, rounds: int = 3) -> list[Row]:
+def compare_solvers(steps: int = 100, rounds: int = 7) -> list[Row]:
     """The islanded `dp` beside QuantEcon, and `rmc-grid` beside StOpt: values and median times.
 
     The horizon is a quarter of the environment's, to spare the slower peers. Time is linear in it.
