@@ -165,6 +165,7 @@ def _compare_levels(plant: Plant, demand_kw: float, continuation: np.ndarray, co
     nodes = costs.shape[1]
     high = useful = nodes  # The end of the run; and of the nodes at which more output can still help.
     low = _first_meeting(plant, min(demand_kw, plant.max_discharge_kw), nodes)
+    at_low, at_high = _at_node(plant, demand_kw, low, nodes), _at_node(plant, demand_kw, high - 1, nodes)
     for action in range(int(plant.levels) + 1):
         output_kw, running = physics.level_kw(plant, action), min(action, 1)
         burnt_l = physics.fuel_l(plant, output_kw)
@@ -172,20 +173,13 @@ def _compare_levels(plant: Plant, demand_kw: float, continuation: np.ndarray, co
         # As output rises, both ends of the run only move down.
         while low > 0 and _at_node(plant, demand_kw, low - 1, nodes).can_discharge_kw >= battery_kw:
             low -= 1
-        while high > 0 and _at_node(plant, demand_kw, high - 1, nodes).can_charge_kw < -battery_kw:
+            at_low = _at_node(plant, demand_kw, low, nodes)
+        while high > 0 and at_high.can_charge_kw < -battery_kw:
             high -= 1
+            at_high = _at_node(plant, demand_kw, high - 1, nodes)
         end = low
         if low < high:
-            end = _try_on_run(
-                plant,
-                _at_node(plant, demand_kw, low, nodes),
-                output_kw,
-                burnt_l,
-                continuation,
-                costs,
-                low,
-                high,
-            )
+            end = _try_on_run(plant, at_low, output_kw, burnt_l, continuation, costs, low, high)
         for first, stop in ((0, low), (end, useful)):
             for node in range(stop - 1, first - 1, -1):
                 now = _at_node(plant, demand_kw, node, nodes)

@@ -106,9 +106,11 @@ class _OnChargeGrid(_Regression):
             plant, self.options.outputs, fits, later, paths_kw[1].copy(), self.charges
         )
         features = self.demand_features(step, paths_kw[0])
-        coefficients = _least_squares(
-            features, values.reshape(len(values), -1) + fits.offsets[later : later + 1]
-        )
+        # On orthonormal functions, the one large product can stay in the values' single precision.
+        whitening = _whitening(features)
+        basis = whitening.T @ features.T
+        scores = basis.astype(np.float32) @ values.reshape(len(values), -1)
+        coefficients = whitening @ (scores + fits.offsets[later] * basis.sum(axis=1, keepdims=True))
         fitted = self.demand_features(step, fits.demand_nodes(step)) @ coefficients
         return fitted.reshape(-1, 2, self.charges)
 
@@ -150,7 +152,8 @@ class _Now(_OnSurface):
 
     def fit(self, step: int) -> np.ndarray:
         design = self.design(self.demand_features(step, self.paths_kw[step]))
-        coefficients = _least_squares(design, self.values(step + 1, self.paths_kw[step + 1]))
+        whitening, values = _whitening(design), self.values(step + 1, self.paths_kw[step + 1])
+        coefficients = whitening @ (whitening.T @ (design.T @ values))
         return self.tabulate(self.demand_features(step, self.fits.demand_nodes(step)), coefficients)
 
 
@@ -175,11 +178,11 @@ class _Later(_OnSurface):
         return self.tabulate(expected, coefficients)
 
 
-def _least_squares(design: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Coefficients by the normal equations. Of those that fit equally well, the smallest."""
+def _whitening(design: np.ndarray) -> np.ndarray:
+    """The W that makes X·W orthonormal, for a design X. W·Wᵀ·Xᵀ·y is the least-squares fit of least norm."""
     sizes, axes = np.linalg.eigh(design.T @ design)
     kept = sizes > 1e-11 * sizes[-1]
-    return axes[:, kept] / sizes[kept] @ (axes[:, kept].T @ (design.T @ values))
+    return axes[:, kept] / np.sqrt(sizes[kept])
 
 
 class RegressionOracle(TableOracle[Options]):
