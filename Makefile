@@ -18,7 +18,7 @@ install: .venv/installed
 	touch $@
 
 # The oracle and the rules show first, as they need no torch. Training needs the package, but no extra.
-ORACLES_NEED := filelock gymnasium highspy joblib numba platformdirs psutil pydantic rich scipy
+ORACLES_NEED := filelock gymnasium highspy joblib numba platformdirs psutil pydantic rich scipy threadpoolctl
 
 demo:
 	$(PYTHON) -m venv .venv

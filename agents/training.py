@@ -22,6 +22,7 @@ from agents.recipes import Recipe, make_recipe
 from agents.runs import Curve, Run
 from agents.starting import adopt, earlier_agent
 from baselines.core.progress import task
+from baselines.core.resources import one_blas_thread
 from baselines.evaluation.stacks import is_forecast, read_stack
 from mg_env import InputError, Model, make_model
 from mg_env.errors import import_extra
@@ -243,7 +244,8 @@ def _torch_for(recipe: Recipe) -> Iterator[None]:
     torch.set_num_threads(recipe.threads)
     distribution.set_default_validate_args(False)
     try:
-        yield
+        with one_blas_thread():
+            yield
     finally:
         torch.set_num_threads(threads)
         distribution.set_default_validate_args(validating)

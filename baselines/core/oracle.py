@@ -13,6 +13,7 @@ import numpy as np
 from baselines.core import archive
 from baselines.core.interrupts import interruptible, reliable_interrupts
 from baselines.core.progress import stopwatch
+from baselines.core.resources import one_blas_thread
 from baselines.numerics.estimates import BoundWithheld, LowerBound
 from mg_env import InputError, Model, Section
 from mg_env.limits import require_few_actions
@@ -190,7 +191,7 @@ class Oracle(Generic[ModelType, OptionsType]):
         """
         if cls.kind != "rule":
             require_solvable(model)
-        with reliable_interrupts(), stopwatch() as seconds:
+        with reliable_interrupts(), one_blas_thread(), stopwatch() as seconds:
             solution = cls.compute(model, options)
             solution.solve_seconds = seconds()
         if solution.value is not None and not math.isfinite(solution.value):
@@ -210,7 +211,8 @@ class Oracle(Generic[ModelType, OptionsType]):
         solution = self.solution
         if "bound" not in solution.details:
             try:
-                bound = interruptible(self.estimate_bound)
+                with one_blas_thread():
+                    bound = interruptible(self.estimate_bound)
             except BoundWithheld as reason:
                 solution.details["bound_withheld"] = str(reason)
                 return None

@@ -1,22 +1,47 @@
 """The machine's cores and memory, as solvers use them."""
 
 import functools
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import joblib
 import numpy as np
+import threadpoolctl
 
 from baselines.core.interrupts import in_threads, wait_for_abandoned_writers
 from baselines.core.progress import track
 from mg_env.limits import memory_bytes, require_memory
 
-__all__ = ["memory_bytes", "require_memory", "side_by_side", "spread", "thread_map"]
+__all__ = ["memory_bytes", "one_blas_thread", "require_memory", "side_by_side", "spread", "thread_map"]
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _cores = functools.cache(joblib.cpu_count)
+_pools = functools.cache(threadpoolctl.ThreadpoolController)
+_limit, _limit_lock, _limit_holders = ExitStack(), threading.Lock(), 0
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep matrix products on one thread: more would round them differently, and ours are too small to gain.
+
+    The limit is the whole process's, so it lasts until the last thread that asked for it has finished.
+    """
+    global _limit_holders
+    with _limit_lock:
+        if not _limit_holders:
+            _limit.enter_context(_pools().limit(limits=1, user_api="blas"))
+        _limit_holders += 1
+    try:
+        yield
+    finally:
+        with _limit_lock:
+            _limit_holders -= 1
+            if not _limit_holders:
+                _limit.close()
 
 
 def thread_map(work: Callable[[Item], Result], items: Sequence[Item], description: str) -> list[Result]:

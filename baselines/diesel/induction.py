@@ -16,7 +16,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from baselines.core.progress import track
-from baselines.core.resources import require_memory
+from baselines.core.resources import one_blas_thread, require_memory
 from baselines.diesel import bellman
 from baselines.diesel.backing_up import back_up
 from baselines.diesel.continuation import DROPPED, Continuation, interpolate
@@ -45,6 +45,7 @@ class Induction:
         self.plant, self.demands, self.outputs = plant, demands, outputs
         self.steps, self.shape = demands.first_kw.size, (demands.count, 2, charge_nodes)
 
+    @one_blas_thread()
     def solve(self, periods: Sequence[int] = (), budget_bytes: float = math.inf) -> Continuation:
         """The continuation values of every step.
 
@@ -135,6 +136,7 @@ class Tables:
         ]
         return np.concatenate(results)[order.argsort()]
 
+    @one_blas_thread()
     def _block(self, index: int) -> Continuation:
         assert self.induction is not None
         kept = self.kept
