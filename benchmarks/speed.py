@@ -52,7 +52,7 @@ def step_rates() -> Rows:
         steps = 97 if env_id == DISTRICT else 400  # A district's whole day, as its work follows the sun.
         one, batch = gym.make(env_id, **settings), gym.make_vec(env_id, 1024, **settings)
         works = stepping(one, 2000), cartpole, stepping(batch, steps), cartpoles
-        seconds = medians(*works, rounds=3 if "lines" in settings else 11)
+        seconds = medians(*works, rounds=3 if "lines" in settings else 41)
         ours, theirs, our_batch, their_batch = 1e6 * np.array(seconds) / (2000, 2000, steps, 200)
         yield (
             " ".join([env_id, *(f"{key}={value}" for key, value in flatten(settings).items())]),
@@ -102,7 +102,7 @@ def cold_start() -> Rows:
         "mg-env --help": command("--help"),
     }
     works = [lambda code=code: in_a_new_process(code) for code in codes.values()]
-    timings = by_turns(*works, rounds=5)
+    timings = by_turns(*works, rounds=11)
     for label, (seconds, peak_gb) in zip(codes, timings, strict=True):
         yield label, f"{seconds:.2f} s, {seconds / timings[0].seconds:.1f} × CartPole, {peak_gb:.2f} GB"
 

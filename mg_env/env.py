@@ -74,7 +74,7 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
         self.render_mode = render_mode
         self._action = np.zeros(self.episodes.actions_shape, np.int64 if self.model.discrete else np.float64)
         self._box_shape = None if self.model.discrete else self.action_space.shape
-        self._observation = self._mask = np.empty(0)
+        self._observation = self._mask = self._info_rows = self._info_row = np.empty(0)
         self._info = InfoBuilder(self.model.info_keys, {})
 
     def reset(
@@ -118,9 +118,14 @@ class MicrogridEnv(gym.Env[np.ndarray, Any]):
         terminated = episodes.advance(self.checked(action))
         batch = episodes.batch
         # Views are quicker to copy from. Copying or pickling the environment parts them from the batch.
-        if self._observation.base is not batch.observations or self._mask.base is not batch.masks:
+        if (
+            self._observation.base is not batch.observations
+            or self._mask.base is not batch.masks
+            or self._info_rows is not batch.info
+        ):
             self._observation, self._mask = batch.observations[0], batch.masks[0]
-        info = self._info.build(batch.info.ravel().tolist())
+            self._info_rows, self._info_row = batch.info, batch.info[0]
+        info = self._info.build(self._info_row.tolist())
         if episodes.choices:
             info["action_mask"] = self._mask.copy()
         return self._observation.copy(), batch.rewards.item(), terminated, False, info

@@ -117,7 +117,7 @@ class MicrogridVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         """
         episodes, count = self.episodes, self.num_envs
         truncated = np.zeros(count, np.bool_)
-        if self.autoreset_mode is AutoresetMode.NEXT_STEP and episodes.started and not episodes.running:
+        if not episodes.running and episodes.started and self.autoreset_mode is AutoresetMode.NEXT_STEP:
             observations, info = self._restart()
             return observations, np.zeros(count), truncated.copy(), truncated, info
 
