@@ -25,10 +25,10 @@ with baselines.show_progress():
     scorer = baselines.Scorer(env, episodes=1000)
     reports = [scorer.score(policy) for policy in policies]
 
-print(f"\n{'policy':<16}{'cost (€)':>14}{'gap':>9}{'score':>7}")
+print(f"\n{'policy':<28}{'cost (€)':>14}{'gap':>9}{'score':>7}")
 for report in reports:
     cost = f"{report.mean_cost:.1f} ± {report.ci95:.1f}"
-    print(f"{report.policy:<16}{cost:>14}{report.gap_percent:>8.1f}%{report.score:>z7.0f}")
+    print(f"{report.policy:<28}{cost:>14}{report.gap_percent:>8.1f}%{report.score:>z7.0f}")
 print(f"\nThe optimum is {reports[0].value:.1f} €.")
 
 if steps:
