@@ -38,12 +38,13 @@ def policy_arguments(recipe: Recipe, model: Model) -> tuple[Any, dict[str, Any]]
         keywords |= {"features_extractor_class": ClockFeatures, "features_extractor_kwargs": clock}
     # State-dependent exploration is Gaussian.
     may_choose = isinstance(model.action_space, spaces.Box) and not recipe.hyperparameters.get("use_sde")
+    dimensions = sum(model.action_space.shape or ())
     if recipe.action_grid and may_choose:
-        if len(recipe.action_grid) ** model.action_space.shape[0] > _MOST_GRID_POINTS:
+        if len(recipe.action_grid) ** dimensions > _MOST_GRID_POINTS:
             raise InputError(f"action_grid gives over {_MOST_GRID_POINTS:,} points in {model.action_space}")
         return GridPolicy, keywords | {"action_grid": list(recipe.action_grid)}
     if recipe.off_switch and may_choose:
-        if model.action_space.shape != (1,):
+        if dimensions != 1:
             raise InputError(f"off_switch is for one continuous action, not for {model.action_space}")
         return SwitchedPolicy, keywords
     if recipe.masked_dqn:
