@@ -38,7 +38,7 @@ class Section(pydantic.BaseModel):
         Tank(capacity_l=50.0)
     """
 
-    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     limited: ClassVar[bool] = True
 
     @classmethod

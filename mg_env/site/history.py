@@ -7,12 +7,13 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator
 
-from mg_env import data, site
+from mg_env import data
 from mg_env.chain import LearntDemand
 from mg_env.data import Readings, ReadOptions
 from mg_env.data.findings import as_keys
 from mg_env.errors import InputError
 from mg_env.settings import Section
+from mg_env.site.learning import learn_demand
 
 _LEARNT_KEYS = {"learnt", "learn_from"}
 _GAUSSIAN_KEYS = {
@@ -79,7 +80,7 @@ class History(Section):
                 f"but {self.file} has {readings.load_kw.size * step_hours:g} h"
             )
         try:
-            return site.learn_demand(readings, rows, next_start_row(readings, rows, start_hour))
+            return learn_demand(readings, rows, next_start_row(readings, rows, start_hour))
         except InputError as error:
             raise InputError(f"{self.file}: {error}") from None
 
