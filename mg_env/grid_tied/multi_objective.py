@@ -34,5 +34,7 @@ class MultiObjectiveVectorEnv(_VectorReward, MicrogridVectorEnv):
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         observations, _, terminated, truncated, info = super().step(actions)
         played = info.get("final_info", info)  # Empty in a step that only resets.
-        rewards = np.array(_objectives(played)).T if played else np.zeros((self.num_envs, self.reward_dim))
+        rewards = np.zeros((self.num_envs, self.reward_dim))
+        if played:
+            rewards[:, 0], rewards[:, 1], rewards[:, 2] = _objectives(played)
         return observations, rewards, terminated, truncated, info
